@@ -1,0 +1,1 @@
+"""What encoder and decoder share: syntax, entropy coding, prediction and filtering."""

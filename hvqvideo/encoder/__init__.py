@@ -1,0 +1,1 @@
+"""Frames to packets: motion search, decisions, rate control."""

@@ -1,0 +1,186 @@
+"""A picture in 8-bit YUV 4:2:0, with its time and how to show it."""
+
+import math
+from fractions import Fraction
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import HvqError
+from .settings import check_positive, check_size
+
+Pixels = NDArray[np.uint8]
+Planes = tuple[Pixels, Pixels, Pixels]
+
+MATRICES = ("bt601", "bt709")
+MAX_ASPECT_TERM = 65535
+SQUARE = Fraction(1)
+
+
+class Tags(NamedTuple):
+    """How a frame's samples are to be shown."""
+
+    matrix: str = "bt601"
+    full_range: bool = False
+    pixel_aspect: Fraction = SQUARE
+
+
+class Frame:
+    """One picture. Make it with `from_bgr`, `from_rgb` or `from_planes`.
+
+    `time` is in seconds, or None where the frame has no time of its own.
+    """
+
+    __slots__ = ("_planes", "_tags", "_time")
+
+    def __init__(self, planes: Planes, tags: Tags, time: float | None = None) -> None:
+        self._planes, self._tags, self._time = planes, tags, time
+
+    @classmethod
+    def from_planes(
+        cls,
+        y: Pixels,
+        u: Pixels,
+        v: Pixels,
+        *,
+        time: float | None = None,
+        matrix: str = "bt601",
+        full_range: bool = False,
+        pixel_aspect: float | Fraction = 1,
+    ) -> "Frame":
+        """Wraps three uint8 planes without copying. U and V are half of Y's size, rounded up."""
+        planes = y, u, v
+        check_planes(planes)
+        return cls(planes, _tags(matrix, full_range, pixel_aspect), _seconds(time))
+
+    @classmethod
+    def from_bgr(
+        cls,
+        image: Pixels,
+        *,
+        time: float | None = None,
+        matrix: str = "bt601",
+        full_range: bool = False,
+        pixel_aspect: float | Fraction = 1,
+    ) -> "Frame":
+        """Converts a (height, width, 3) uint8 image in OpenCV's channel order."""
+        tags = _tags(matrix, full_range, pixel_aspect)
+        return cls(_convert(image, tags, bgr=True), tags, _seconds(time))
+
+    @classmethod
+    def from_rgb(
+        cls,
+        image: Pixels,
+        *,
+        time: float | None = None,
+        matrix: str = "bt601",
+        full_range: bool = False,
+        pixel_aspect: float | Fraction = 1,
+    ) -> "Frame":
+        """Converts a (height, width, 3) uint8 image, red first."""
+        tags = _tags(matrix, full_range, pixel_aspect)
+        return cls(_convert(image, tags, bgr=False), tags, _seconds(time))
+
+    def to_bgr(self) -> Pixels:
+        """A new (height, width, 3) image in OpenCV's channel order."""
+        return self._image(bgr=True)
+
+    def to_rgb(self) -> Pixels:
+        """A new (height, width, 3) image, red first."""
+        return self._image(bgr=False)
+
+    def _image(self, bgr: bool) -> Pixels:
+        from . import color
+
+        check_planes(self._planes)
+        return color.to_image(self._planes, self.matrix, self.full_range, bgr)
+
+    @property
+    def planes(self) -> Planes:
+        """Y, U and V. A decoded frame's planes are read-only: the next frame is built on them."""
+        return self._planes
+
+    @property
+    def time(self) -> float | None:
+        return self._time
+
+    @time.setter
+    def time(self, seconds: float | None) -> None:
+        self._time = _seconds(seconds)
+
+    @property
+    def width(self) -> int:
+        return self._planes[0].shape[1]
+
+    @property
+    def height(self) -> int:
+        return self._planes[0].shape[0]
+
+    @property
+    def matrix(self) -> str:
+        return self._tags.matrix
+
+    @property
+    def full_range(self) -> bool:
+        return self._tags.full_range
+
+    @property
+    def pixel_aspect(self) -> Fraction:
+        """A pixel's width over its height."""
+        return self._tags.pixel_aspect
+
+    def __repr__(self) -> str:
+        return f"<Frame {self.width}x{self.height} time={self._time}>"
+
+
+def check_planes(planes: Planes) -> None:
+    for name, plane in zip("yuv", planes, strict=True):
+        _check_array(f"plane {name}", plane)
+        if plane.ndim != 2:
+            raise HvqError(f"plane {name} must have shape (height, width), not {plane.shape}")
+    width, height = check_size(*planes[0].shape[::-1])
+    half = (height + 1) // 2, (width + 1) // 2
+    if not planes[1].shape == planes[2].shape == half:
+        raise HvqError(
+            f"planes u and v of a {width}x{height} frame must have shape {half}, "
+            f"not {planes[1].shape} and {planes[2].shape}"
+        )
+
+
+def _check_array(name: str, array: Any) -> None:
+    if not isinstance(array, np.ndarray):
+        raise HvqError(f"{name} must be a NumPy array, not {type(array).__name__}")
+    if array.dtype != np.uint8:
+        raise HvqError(f"{name} must have dtype uint8, not {array.dtype}")
+
+
+def _convert(image: Pixels, tags: Tags, bgr: bool) -> Planes:
+    from . import color  # here, so that frames of planes alone never load Numba
+
+    _check_array("an image", image)
+    if image.ndim != 3 or image.shape[2] != 3:
+        raise HvqError(f"an image must have shape (height, width, 3), not {image.shape}")
+    check_size(image.shape[1], image.shape[0])
+    return color.to_planes(image, tags.matrix, tags.full_range, bgr)
+
+
+def _tags(matrix: str, full_range: bool, pixel_aspect: float | Fraction) -> Tags:
+    if matrix not in MATRICES:
+        raise HvqError(f"matrix must be one of {', '.join(MATRICES)}, not {matrix!r}")
+    ratio = check_positive("pixel_aspect", pixel_aspect)
+    if ratio == 1:
+        return Tags(matrix, bool(full_range))
+    if not 1 / 256 <= ratio <= 256:
+        raise HvqError(f"pixel_aspect must lie between 1/256 and 256, not {pixel_aspect}")
+    narrow = Fraction(min(ratio, 1 / ratio)).limit_denominator(MAX_ASPECT_TERM)
+    return Tags(matrix, bool(full_range), narrow if ratio < 1 else 1 / narrow)
+
+
+def _seconds(time: Any) -> float | None:
+    if time is None:
+        return None
+    if not isinstance(time, Real) or not math.isfinite(time):
+        raise HvqError(f"a frame's time must be a finite number of seconds, not {time!r}")
+    return float(time)

@@ -1,0 +1,74 @@
+"""An encoder's options, their limits and their checks. Imports nothing heavy."""
+
+import math
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from .errors import HvqError
+
+if TYPE_CHECKING:
+    from .vq.codebook import Codebook
+
+MAX_SIDE = 8192
+MAX_QP = 51
+MAX_THREADS = 1024
+DEFAULT_QP = 26
+PRESETS = ("live", "balanced", "best")
+
+CodebookSource: TypeAlias = "str | os.PathLike[str] | Codebook | None"
+
+
+def check_integer(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise HvqError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+    return int(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise HvqError(f"{name} must be a number above zero, not {value!r}")
+    return float(value)
+
+
+def check_size(width: Any, height: Any) -> tuple[int, int]:
+    return check_integer("width", width, 1, MAX_SIDE), check_integer("height", height, 1, MAX_SIDE)
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, checked; None stands for every core that this process may use."""
+    if threads is not None:
+        return check_integer("threads", threads, 1, MAX_THREADS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keyword arguments of `Encoder`, checked on creation."""
+
+    fps: float | Fraction = 30
+    qp: int | None = None
+    bitrate: float | None = None
+    bpp: float | None = None
+    preset: str = "balanced"
+    keyframe_interval: int = 300
+    threads: int | None = None
+    codebook: CodebookSource = None
+
+    def __post_init__(self) -> None:
+        rates = [name for name in ("qp", "bitrate", "bpp") if getattr(self, name) is not None]
+        if len(rates) > 1:
+            raise HvqError(f"give one of qp, bitrate and bpp, not {' and '.join(rates)}")
+        if self.qp is not None:
+            check_integer("qp", self.qp, 0, MAX_QP)
+        elif rates:
+            check_positive(rates[0], getattr(self, rates[0]))
+        if self.preset not in PRESETS:
+            raise HvqError(f"preset must be one of {', '.join(PRESETS)}, not {self.preset!r}")
+        check_positive("fps", self.fps)
+        check_integer("keyframe_interval", self.keyframe_interval, 1, 2**31 - 1)
+        thread_count(self.threads)

@@ -1,0 +1,1 @@
+"""Vector quantization: shrink, normalise, look up, enlarge; the codebook."""
