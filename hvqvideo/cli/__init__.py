@@ -1,0 +1,133 @@
+"""The `hvq` command.
+
+Each subcommand is the function `command` in the module of its name. Those modules import what is
+heavy inside their functions, so that `hvq --help` answers at once.
+"""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import HvqError, HvqWarning
+from .progress import say
+
+COMMANDS = ("encode", "decode", "info", "compare", "demo", "record", "serve", "play", "train")
+FAILED = 1
+MISUSED = 2
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command line and returns its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        with _notices(), _termination_as_interrupt():
+            return _run(words)
+    except BrokenPipeError:  # the reader has all that it wants
+        _abandon_stdout()
+        return 0
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except (HvqError, OSError, MemoryError) as error:
+        say(f"error: {describe(error)}")
+        return FAILED
+
+
+def describe(error: BaseException) -> str:
+    """An error's cause, in words for the user."""
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def _run(words: list[str]) -> int:
+    # Not `app()`, which would answer a closed pipe and a misused option in its own way.
+    group = typer.main.get_command(_application())
+    status = 0
+    try:
+        with group.make_context("hvq", words) as context:
+            group.invoke(context)
+    except typer.Exit as stop:
+        status = stop.exit_code
+    except typer.TyperException as error:
+        say(f"error: {error.format_message()}")
+        status = MISUSED
+    sys.stdout.flush()
+    return status
+
+
+def _application() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name in COMMANDS:
+        if find_spec(f".{name}", __name__):
+            app.command(name)(import_module(f".{name}", __name__).command)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hvq {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """A real-time video codec built on hierarchical vector quantization."""
+
+
+@contextmanager
+def _notices() -> Iterator[None]:
+    """Shows each HvqWarning as one line."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+            if issubclass(category, HvqWarning):
+                say(str(message))
+            else:
+                usual(message, category, *where)
+
+        warnings.simplefilter("always", HvqWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Makes SIGTERM unwind as Ctrl-C does, so that unfinished outputs are cleared away."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _abandon_stdout() -> None:
+    """Python flushes standard output as it exits, and would complain of the closed pipe."""
+    with suppress(OSError, ValueError):
+        descriptor = sys.stdout.fileno()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
