@@ -1,0 +1,92 @@
+"""Writing a file so that it appears whole or not at all, and harms no other."""
+
+import os
+import secrets
+import shutil
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from ..errors import HvqError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+PIPE = "-"
+KEPT_NAME_CHARACTERS = 40  # so that a draft's name is never too long where the target's is not
+
+
+def check_target(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuses a target that cannot be written, is an input, or exists without `overwrite`."""
+    target = Path(path)
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise HvqError(f"{path} is a folder; name a file to write")
+    if not target.parent.is_dir():
+        raise HvqError(f"cannot write {path}: there is no folder {target.parent}")
+    if not target.is_file():
+        return
+    if any(_is_same(target, source) for source in inputs):
+        raise HvqError(f"{path} is also the input; name another output")
+    if not overwrite:
+        raise HvqError(f"{path} exists; give -y (in Python, overwrite=True) to replace it")
+
+
+def _is_same(target: Path, source: PathLike) -> bool:
+    with suppress(OSError, ValueError):
+        status = os.fstat(sys.stdin.fileno()) if source == PIPE else os.stat(source)
+        return os.path.samestat(target.stat(), status)
+    return False
+
+
+def draft_name(target: Path) -> Path:
+    """A hidden, unused name beside `target` that no program takes for a finished video."""
+    return target.with_name(f".{target.name[:KEPT_NAME_CHARACTERS]}.{secrets.token_hex(4)}.part")
+
+
+@contextmanager
+def staged(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Yields a path to write to. It becomes `path` if the block succeeds, and goes if it fails."""
+    check_target(path, overwrite, inputs)
+    if os.path.exists(path) and not stat.S_ISREG(os.stat(path).st_mode):
+        yield Path(path)  # a device or a named pipe must not be replaced by a file
+        return
+    target = Path(os.path.realpath(path))
+    draft = draft_name(target)
+    try:
+        draft.touch(exist_ok=False)
+        yield draft
+        check_target(path, overwrite)  # it may have appeared meanwhile
+        publish(draft, target)
+    except OSError as error:
+        if error.filename in (draft, str(draft)):
+            raise HvqError(f"cannot write {path}: {error.strerror}") from None
+        raise
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def publish(draft: Path, target: Path) -> None:
+    """Renames a finished draft. A file that it replaces is given up only once it is on disk."""
+    if target.exists():
+        with open(draft, "rb+") as file:
+            os.fsync(file.fileno())
+        shutil.copymode(target, draft)
+    os.replace(draft, target)
+
+
+@contextmanager
+def open_output(
+    path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()
+) -> Iterator[BinaryIO]:
+    """A staged file opened for writing, or standard output for `-`."""
+    if path != PIPE:
+        with staged(path, overwrite, inputs) as draft, open(draft, "wb") as file:
+            yield file
+    elif sys.stdout.isatty():
+        raise HvqError("standard output is a terminal; pipe it to a program or name a file")
+    else:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
