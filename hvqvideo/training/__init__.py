@@ -1,0 +1,1 @@
+"""Footage to codebooks: tables, entries, probabilities and plots."""
