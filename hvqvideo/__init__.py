@@ -17,15 +17,34 @@ if TYPE_CHECKING:
     from .decoder.decoder import Decoder
     from .encoder.encoder import Encoder
     from .frame import Frame
+    from .live.server import serve
+    from .media.transcode import transcode
+    from .video import VideoReader, VideoWriter, open
 
 __version__ = "1.0.0"
-__all__ = ["Decoder", "Encoder", "Frame", "HvqError", "HvqWarning"]
+__all__ = [
+    "Decoder",
+    "Encoder",
+    "Frame",
+    "HvqError",
+    "HvqWarning",
+    "VideoReader",
+    "VideoWriter",
+    "open",
+    "serve",
+    "transcode",
+]
 
 # Loaded on first use, so that `hvq --help` waits for neither NumPy nor Numba.
 _HOMES = {
     "Decoder": ".decoder.decoder",
     "Encoder": ".encoder.encoder",
     "Frame": ".frame",
+    "VideoReader": ".video",
+    "VideoWriter": ".video",
+    "open": ".video",
+    "serve": ".live.server",
+    "transcode": ".media.transcode",
 }
 
 

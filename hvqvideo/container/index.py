@@ -70,20 +70,34 @@ def read_index(source: Source, size: int, clock: Clock) -> Index | None:
     return None
 
 
-def build_index(events: Iterable[Event], clock: Clock) -> Index:
-    """Numbers the frames as reading from the start gives them: lost ones do not count."""
-    entries: list[Entry] = []
-    frames = offset = sound_end = 0
-    end_time = 0.0
-    for event in events:
+class Tally:
+    """The totals of the events so far."""
+
+    def __init__(self) -> None:
+        self.frames = self.sync_offset = self.sound_end = 0
+        self.end_time, self.ended = 0.0, False
+        self._clock = Clock(1, 1)  # until the first sync packet
+
+    def add(self, event: Event) -> None:
         if isinstance(event, FramePacket):
-            if event.key:
-                entries.append(Entry(offset, frames, event.time))
-            frames, end_time = frames + 1, event.time + clock.period / clock.timescale
+            self.frames += 1
+            self.end_time = event.time + self._clock.period / self._clock.timescale
         elif isinstance(event, SoundPacket):
-            sound_end = event.position + event.samples
+            self.sound_end = event.position + event.samples
         elif isinstance(event, Sync):
-            offset = event.offset
+            self.sync_offset, self._clock = event.offset, event.clock
         elif isinstance(event, End):
-            end_time = clock.seconds(event.ticks)
-    return Index(entries, frames, end_time, sound_end)
+            self.end_time, self.ended = self._clock.seconds(event.ticks), True
+
+    def index(self, entries: list[Entry]) -> Index:
+        return Index(entries, self.frames, self.end_time, self.sound_end)
+
+
+def build_index(events: Iterable[Event]) -> Index:
+    """Numbers the frames as reading from the start gives them: lost ones do not count."""
+    tally, entries = Tally(), []
+    for event in events:
+        if isinstance(event, FramePacket) and event.key:
+            entries.append(Entry(tally.sync_offset, tally.frames, event.time))
+        tally.add(event)
+    return tally.index(entries)

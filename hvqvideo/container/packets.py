@@ -105,6 +105,8 @@ class Damage(NamedTuple):
     frames_lost: int | None  # None where nothing after the damage tells
 
     def __str__(self) -> str:
+        if self.end == 0:  # found by the decoder, which knows no offsets
+            return self.reason
         place = f"bytes {self.start} to {self.end}" if self.end > self.start else f"byte {self.end}"
         lost = {None: "", 0: "; no frame lost", 1: "; 1 frame lost"}.get(
             self.frames_lost, f"; {self.frames_lost} frames lost"

@@ -3,18 +3,20 @@
 import sys
 import warnings
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
-from typing import Self
+from operator import attrgetter
+from typing import Any, Self
 
 from ..codec.header import Sequence, read_sequence
 from ..errors import DamagedError, HvqError, HvqWarning
 from ..vq.codebook import Codebook, shipped_codebook
 from .demuxer import Demuxer
 from .files import File, Source
-from .index import Entry, Index, build_index, read_index
-from .packets import CodebookPacket, Damage, End, Event, FramePacket, Packet, SoundPacket, Sync
+from .index import Entry, Index, Tally, build_index, read_index
+from .packets import CodebookPacket, Damage, Event, FramePacket, Packet, SoundPacket, Sync
 
 READ_BYTES = 1 << 15
 # A pipe cannot be read again, so the sound ahead of its first frame is held: an hour, at most.
@@ -34,12 +36,13 @@ class PacketReader:
     def __init__(self, file: File, *, warn: bool = True) -> None:
         self._source, self._warn = Source(file), warn
         self.name, self.size = self._source.name, self._source.size
+        self.length = self.size or 0  # of a pipe: the bytes read so far
+        self._tally = Tally()  # of a pipe, which cannot be scanned again
         self.damage: list[Damage] = []
         self.first_frame: FramePacket | None = None
         self.sequence: Sequence | None = None
         self._reported: set[Damage] = set()
         self._index: Index | None = None
-        self._end: End | None = None
         self._codebook: Codebook | None = None
         self._pipe: Iterator[Event] = iter(())
         try:
@@ -62,7 +65,7 @@ class PacketReader:
         """When the last frame stops showing. A pipe tells only once its end has been read."""
         if self.seekable:
             return self.index.end_time
-        return self.clock.seconds(self._end.ticks) if self._end else None
+        return self._tally.end_time if self._tally.ended else None
 
     @property
     def index(self) -> Index:
@@ -72,7 +75,7 @@ class PacketReader:
         if self._index is None and not self.damage:
             self._index = read_index(self._source, self.size, self.clock)
         if self._index is None or (self.damage and self._index.stored):
-            self._index = build_index(self._events(0), self.clock)
+            self._index = build_index(self._events(0))
         return self._index
 
     @property
@@ -84,21 +87,32 @@ class PacketReader:
             any(self._codebook for _ in self._events(0))
         return self._codebook
 
+    def survey(self) -> Index:
+        """As `index`; but a pipe is read to its end, and gives its totals with no entries."""
+        if self.seekable:
+            return self.index
+        deque(self._pipe, maxlen=0)
+        return self._tally.index([])
+
     def packets(self, start: Entry | None = None) -> Iterator[Packet]:
         """Frames and sound in the stream's order, from the start or from what `locate` gave."""
         events = self._events(start.offset if start else 0) if self.seekable else self._pipe
         return (event for event in events if isinstance(event, FramePacket | SoundPacket))
 
+    def frames(self, start: Entry | None = None) -> Iterator[FramePacket]:
+        return (packet for packet in self.packets(start) if isinstance(packet, FramePacket))
+
     def locate(self, *, number: int | None = None, time: float | None = None) -> Entry:
         """The last indexed key frame at or before a frame's number or time, or else the start."""
-        field, target = ("time", time) if number is None else ("number", number)
+        key = attrgetter("time" if number is None else "number")
+        target: Any = time if number is None else number
         try:
             entries = self.index.entries
             # The search leaves out the first entry: reading from byte 0 stands in for it.
-            after = bisect_right(entries, target, 1, key=lambda entry: getattr(entry, field))  # type: ignore[arg-type]
+            after = bisect_right(entries, target, 1, key=key)
             return entries[after - 1] if after > 1 else Entry(0, 0, self.start_time)
         except DamagedError:
-            self._index = build_index(self._events(0), self.clock)
+            self._index = build_index(self._events(0))
             return self.locate(number=number, time=time)
 
     def report(self, damage: Damage) -> None:
@@ -107,7 +121,7 @@ class PacketReader:
         self._reported.add(damage)
         self.damage.append(damage)
         if self._warn:
-            warnings.warn(f"{self.name}, {damage}", HvqWarning, stacklevel=_caller_level())
+            warnings.warn(f"{self.name}: {damage}", HvqWarning, stacklevel=_caller_level())
 
     def close(self) -> None:
         self._source.close()
@@ -140,10 +154,10 @@ class PacketReader:
         for event in self._demux(offset):
             if isinstance(event, Damage):
                 self.report(event)
-            elif isinstance(event, End):
-                self._end = event
             elif isinstance(event, CodebookPacket) and self._codebook is None:
                 self._codebook = Codebook.from_bytes(event.data)
+            if not self.seekable:
+                self._tally.add(event)
             yield event
 
     def _demux(self, offset: int) -> Iterator[Event]:
@@ -151,6 +165,7 @@ class PacketReader:
         while True:
             data = self._source.read(offset, READ_BYTES)
             offset += len(data)
+            self.length = max(self.length, offset)
             try:
                 yield from demuxer.feed(data) if data else demuxer.finish()
             except HvqError as error:
