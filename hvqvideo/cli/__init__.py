@@ -33,12 +33,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with _notices(), _termination_as_interrupt():
             return _run(words)
-    except BrokenPipeError:  # the reader has all that it wants
-        _abandon_stdout()
-        return 0
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except (HvqError, OSError, MemoryError) as error:
+        if isinstance(error.__cause__ or error, BrokenPipeError):  # the reader has had enough
+            _abandon_stdout()
+            return 0
         say(f"error: {describe(error)}")
         return FAILED
 

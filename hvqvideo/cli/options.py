@@ -7,11 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
+from ..config import load_config, parse_bitrate
 from ..errors import HvqError
-from ..settings import DEFAULT_QP, MAX_QP, PRESETS, Settings, check_positive, check_size
+from ..media.timeline import Selection
+from ..settings import DEFAULT_QP, MAX_QP, PRESETS, Settings, check_size
 
 RATES = ("qp", "bitrate", "bpp")
-MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _NUMBER = r"(?:\d{1,12}(?:\.\d*)?|\.\d+)"
 
 
@@ -34,14 +35,8 @@ Size = Annotated[str | None, _option("WxH", "Picture size, such as 640x360.")]
 Fps = Annotated[str | None, _option("RATE", "Frames a second, such as 25 or 30000/1001.")]
 Start = Annotated[str | None, _option("TIME", "Where to begin: seconds, or [H:]M:S.")]
 Duration = Annotated[str | None, _option("TIME", "How much to take: seconds, or [H:]M:S.")]
+NoAudio = Annotated[bool, typer.Option("--no-audio", help="Leave the sound out.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", "-y", help="Replace an existing output.")]
-
-
-def parse_bitrate(text: str) -> float:
-    found = re.fullmatch(rf"({_NUMBER})\s*([kmg]?)", text.strip().lower())
-    if not found:
-        raise HvqError(f"bitrate must look like 800000, 500k or 2M, not {text!r}")
-    return check_positive("bitrate", float(found[1]) * MULTIPLIERS[found[2]])
 
 
 def parse_size(text: str | None) -> tuple[int, int] | None:
@@ -70,6 +65,13 @@ def parse_time(name: str, text: str | None) -> float | None:
     return sum(float(part) * 60**place for place, part in enumerate(text.split(":")[::-1]))
 
 
+def selection(
+    size: str | None, fps: str | None, start: str | None, duration: str | None
+) -> Selection:
+    times = parse_time("start", start), parse_time("duration", duration)
+    return Selection(parse_size(size), parse_fps(fps), *times)
+
+
 def encoder_options(
     config: Path | None, defaults: dict[str, Any] | None = None, **flags: Any
 ) -> dict[str, Any]:
@@ -78,17 +80,9 @@ def encoder_options(
     if "bitrate" in given:
         given["bitrate"] = parse_bitrate(given["bitrate"])
     options = dict(defaults or {})
-    for layer in _from_file(config), given:
+    for layer in load_config(config) if config else {}, given:
         if any(rate in layer for rate in RATES):  # one way of setting the rate replaces another
             options = {name: value for name, value in options.items() if name not in RATES}
         options.update(layer)
     Settings(**options)
     return options
-
-
-def _from_file(config: Path | None) -> dict[str, Any]:
-    if config is None:
-        return {}
-    from ..config import load_config
-
-    return load_config(config)

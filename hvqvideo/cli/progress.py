@@ -2,11 +2,18 @@
 
 import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Self
+
+import typer
 
 if TYPE_CHECKING:
     import rich.progress
 
+    from ..media.transcode import Outcome
+
+DAMAGED = 3  # the exit status of a command that did what it could with a damaged stream
 REFRESH_SECONDS = 0.2
 
 
@@ -88,6 +95,26 @@ class Progress:
         bar = self._bar = self._bar or _start_bar(self._label)
         total = None if fraction is None else 1
         bar.update(bar.task_ids[0], total=total, completed=fraction, details=", ".join(details))
+
+
+@contextmanager
+def reporting(label: str) -> Iterator[Callable[["Outcome"], None]]:
+    """Yields the callback that shows a transcode's progress."""
+    with Progress(label) as progress:
+        yield lambda now: progress.frames(now.frames, now.seconds, now.size, now.fraction)
+
+
+def summarise(target: str, outcome: "Outcome") -> None:
+    """Ends a transcode: with a line on a terminal, and a status of its own after damage."""
+    if sys.stderr.isatty():
+        details = [count_of(outcome.frames, "frame")]
+        if outcome.size:
+            details.append(format_bytes(outcome.size))
+        if outcome.size and outcome.frames > 1:
+            details.append(format_bitrate(8 * outcome.size / outcome.seconds))
+        say(f"wrote {'standard output' if target == '-' else target}: {', '.join(details)}")
+    if outcome.damaged:
+        raise typer.Exit(DAMAGED)
 
 
 def _start_bar(label: str) -> "rich.progress.Progress":

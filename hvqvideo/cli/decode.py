@@ -1,0 +1,36 @@
+"""`hvq decode`"""
+
+from typing import Annotated
+
+import typer
+
+from . import options
+from .progress import reporting, summarise
+
+TARGET_HELP = "An .mp4, .mov, .mkv, .webm or .y4m file, a picture, frame%04d.png, or - for Y4M."
+CODEC_HELP = "h264, hevc, vp9, av1, ffv1 or another. Default: h264, or vp9 for .webm."
+
+
+def command(
+    source: Annotated[str, typer.Argument(metavar="IN", help="An .hvq file, or - for a pipe.")],
+    target: Annotated[str, typer.Argument(metavar="OUT", help=TARGET_HELP)],
+    codec: Annotated[str | None, typer.Option(metavar="NAME", help=CODEC_HELP)] = None,
+    size: options.Size = None,
+    fps: options.Fps = None,
+    start: options.Start = None,
+    duration: options.Duration = None,
+    no_audio: options.NoAudio = False,
+    threads: options.Threads = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Convert .hvq to another format.
+
+    Damaged input gives exit status 3, and all that could be saved is written.
+    """
+    selection = options.selection(size, fps, start, duration)
+    from ..media.transcode import Job, decode
+
+    with reporting("decoding") as progress:
+        job = Job(source, target, selection, not no_audio, overwrite, progress)
+        outcome = decode(job, codec, threads)
+    summarise(target, outcome)

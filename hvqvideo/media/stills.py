@@ -1,0 +1,118 @@
+"""Picture files: reading a numbered sequence, and writing one picture or a sequence."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from shutil import rmtree
+from typing import cast
+
+import av
+
+from ..errors import HvqError
+from ..frame import Frame
+from .conform import Conformer, Orientation
+from .filters import ACCURATE, FULL, Chain, Layout, explained, to_picture
+from .foreign import open_container, video_stream
+from .notices import Notices
+from .output import check_target, draft_name, publish, staged
+from .reader import Reader, Request
+from .sequence import PICTURE_CODECS, Pattern
+from .timeline import DEFAULT_FPS, Timed, as_rate
+
+FIRST_NUMBER = 1
+# An encoder's pixel format and options, where plain RGB will not do.
+PICTURE_SETTINGS = {
+    "mjpeg": ("yuvj420p", {"qmin": "2", "qmax": "2"}),
+    "bmp": ("bgr24", {}),
+    "libwebp": ("bgra", {"lossless": "1"}),
+}
+
+
+class SequenceReader(Reader[Path]):
+    """Each file is one frame, so a rate given for the selection sets their pace."""
+
+    def __init__(self, request: Request, paths: list[Path]) -> None:
+        super().__init__(request)
+        self._paths, self.fps = paths, as_rate(request.selection.fps or DEFAULT_FPS)
+        self.duration = float(len(paths) / self.fps)
+        picture, aspect = _read_picture(paths[0])
+        self._conformer = Conformer(self.notice, request.selection.size, aspect)
+        self._conformer.begin(picture, Orientation.of(picture))
+
+    def pictures(self, begin: float) -> Iterator[Timed[Path]]:
+        for index, path in enumerate(self._paths):
+            yield Timed(float(index / self.fps), float(1 / self.fps), path)
+
+    def convert(self, picture: Path, time: float) -> Frame:
+        decoded, _ = _read_picture(picture)
+        with explained(f"cannot convert {picture}"):
+            return self._conformer.convert(decoded, time, Orientation.of(decoded))
+
+
+def _read_picture(path: Path) -> tuple[av.VideoFrame, Fraction]:
+    with open_container(str(path), str(path)) as container, explained(f"cannot read {path}"):
+        stream = video_stream(container, str(path))
+        for picture in container.decode(stream):
+            return picture, stream.sample_aspect_ratio or Fraction(1)
+    raise HvqError(f"{path} holds no picture")
+
+
+class PictureEncoder:
+    """Turns frames of one size into the bytes of picture files."""
+
+    def __init__(self, suffix: str) -> None:
+        self._codec = PICTURE_CODECS[suffix.lower()]
+        self._format, self._options = PICTURE_SETTINGS.get(self._codec, ("rgb24", {}))
+        self._chain: Chain | None = None
+
+    def encode(self, frame: Frame) -> bytes:
+        picture = to_picture(frame)
+        with explained("cannot make the picture"):
+            # The one format here that is not RGB is JPEG's, which is always BT.601 at full range.
+            scale = f"scale={ACCURATE}:out_color_matrix=bt601:out_range=pc"
+            self._chain = self._chain or Chain(
+                Layout.of(picture), [scale, f"format={self._format}"]
+            )
+            context = cast(av.VideoCodecContext, av.CodecContext.create(self._codec, "w"))
+            context.width, context.height, context.pix_fmt = frame.width, frame.height, self._format
+            context.sample_aspect_ratio, context.color_range = frame.pixel_aspect, FULL
+            context.time_base, context.options = Fraction(1), dict(self._options)
+            packets = context.encode(self._chain.run(picture)[0]) + context.encode(None)
+            return b"".join(map(bytes, packets))
+
+
+def write_picture(frame: Frame, target: str, overwrite: bool, inputs: Iterable[str]) -> None:
+    with staged(target, overwrite, inputs) as draft:
+        draft.write_bytes(PictureEncoder(Path(target).suffix).encode(frame))
+
+
+def write_sequence(
+    frames: Iterable[Frame], pattern: Pattern, overwrite: bool, inputs: Iterable[str]
+) -> None:
+    """The pictures get their names only once all are written."""
+    older = pattern.existing()
+    for path in older:
+        check_target(path, overwrite, inputs)
+    encoder, count = PictureEncoder(pattern.path(0).suffix), 0
+    with _draft_folder(pattern.path(FIRST_NUMBER)) as folder:
+        for count, frame in enumerate(frames, start=1):
+            (folder / str(count)).write_bytes(encoder.encode(frame))
+        paths = [pattern.path(FIRST_NUMBER + index) for index in range(count)]
+        for path in paths:
+            check_target(path, overwrite)
+        for number, path in enumerate(paths, start=1):
+            publish(folder / str(number), path)
+    if left := sorted(set(older) - set(paths)):
+        Notices(str(left[0]))("this is from before, and is not part of the new sequence")
+
+
+@contextmanager
+def _draft_folder(beside: Path) -> Iterator[Path]:
+    folder = draft_name(beside)
+    os.mkdir(folder)
+    try:
+        yield folder
+    finally:
+        rmtree(folder, ignore_errors=True)

@@ -1,0 +1,194 @@
+"""From any video to .hvq, and from .hvq to any video."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ..container.packets import SoundPacket
+from ..container.writer import PacketWriter
+from ..errors import HvqError
+from ..frame import Frame
+from ..settings import CodebookSource, Settings, thread_count
+from ..vq.codebook import load_codebook
+from .notices import Notices
+from .output import PIPE, PathLike, check_target, open_output, staged
+from .sequence import PICTURE_CODECS, Pattern
+from .source import WHOLE, Source, open_source
+from .timeline import Selection, Timed
+from .y4m import Y4mWriter
+
+VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm")
+EXPORT_SUFFIXES = (*VIDEO_SUFFIXES, ".y4m", *PICTURE_CODECS)
+# A stream under one of these names would only mislead.
+FOREIGN_SUFFIXES = (*EXPORT_SUFFIXES, ".avi", ".gif", ".ts", ".mpg", ".flv", ".wmv", ".h264")
+
+
+@dataclass
+class Outcome:
+    """How far a transcode has come."""
+
+    frames: int = 0
+    seconds: float = 0.0
+    size: int = 0  # bytes of .hvq written
+    fraction: float | None = None
+    damaged: bool = False
+
+
+@dataclass(frozen=True)
+class Job:
+    """What both directions of a transcode are told."""
+
+    source: PathLike
+    target: PathLike
+    selection: Selection = WHOLE
+    audio: bool = True
+    overwrite: bool = False
+    progress: Callable[[Outcome], None] = field(default=lambda outcome: None)
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.target).suffix.lower()
+
+
+def transcode(
+    source: PathLike,
+    target: PathLike,
+    *,
+    qp: int | None = None,
+    bitrate: float | None = None,
+    bpp: float | None = None,
+    preset: str | None = None,
+    keyframe_interval: int | None = None,
+    threads: int | None = None,
+    codebook: CodebookSource = None,
+    size: tuple[int, int] | None = None,
+    fps: float | Fraction | None = None,
+    start: float | None = None,
+    duration: float | None = None,
+    audio: bool = True,
+    codec: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Converts a video or pictures to .hvq, or an .hvq file to the format that `target` names.
+
+    `qp` to `codebook` are as for `Encoder`, and `codec` is for other formats. `size` is
+    (width, height); `start` and `duration` are seconds. Whatever is changed, left out or lost
+    gets an `HvqWarning`. `target` appears only once it is whole.
+    """
+    for path in source, target:
+        if not isinstance(path, str | os.PathLike):
+            raise HvqError(f"transcode takes paths, not {type(path).__name__}")
+    job = Job(source, target, Selection(size, fps, start, duration), audio, overwrite)
+    coding = {"qp": qp, "bitrate": bitrate, "bpp": bpp, "preset": preset, "codebook": codebook}
+    coding["keyframe_interval"] = keyframe_interval
+    given = {name: value for name, value in coding.items() if value is not None}
+    if job.suffix not in FOREIGN_SUFFIXES:
+        if codec is not None:
+            raise HvqError("codec is for exporting from .hvq; leave it out")
+        encode(job, given | {"threads": threads})
+    elif given:
+        raise HvqError(f"{next(iter(given))} is for writing .hvq, not {job.suffix}")
+    else:
+        decode(job, codec, threads)
+
+
+def encode(job: Job, options: dict[str, Any]) -> Outcome:
+    """Writes .hvq. `options` are keyword arguments of `Encoder`, without `fps`."""
+    settings = Settings(**options)
+    if job.suffix in FOREIGN_SUFFIXES:
+        raise HvqError(f"{job.target} is not named as an .hvq file; `hvq decode` writes the others")
+    if job.target != PIPE:
+        check_target(job.target, job.overwrite, [job.source])
+    options = options | {"codebook": load_codebook(settings.codebook)}
+    with (
+        open_source(job.source, job.selection, job.audio, settings.threads) as source,
+        open_output(job.target, job.overwrite, [job.source]) as file,
+    ):
+        return _encode(source, file, options, job)
+
+
+def _encode(source: Source, file: BinaryIO, options: dict[str, Any], job: Job) -> Outcome:
+    from ..encoder.encoder import Encoder
+
+    outcome, track = Outcome(), source.sound.track if source.sound else None
+    encoder: Encoder | None = None
+    with PacketWriter(file, source.fps, sound=track, codebook=options["codebook"]) as writer:
+        for item in _counted(source, outcome, job):
+            if isinstance(item, SoundPacket):
+                writer.write(item)
+                continue
+            frame = item.picture
+            encoder = encoder or Encoder(frame.width, frame.height, fps=source.fps, **options)
+            writer.write_frame(encoder.encode(frame), frame.time)
+            outcome.size = writer.muxer.size
+        writer.close(source.end_time)
+    outcome.size, outcome.damaged = writer.muxer.size, source.damaged
+    return outcome
+
+
+def _counted(source: Source, outcome: Outcome, job: Job) -> Iterator[Timed[Frame] | SoundPacket]:
+    total = source.duration
+    for item in source.items():
+        if isinstance(item, Timed):
+            outcome.frames += 1
+            outcome.seconds = source.end_time
+            outcome.fraction = outcome.seconds / total if total else None
+        yield item
+        job.progress(outcome)
+
+
+def decode(job: Job, codec: str | None = None, threads: int | None = None) -> Outcome:
+    """Writes an .hvq stream in the format that the target's name calls for; `-` takes Y4M."""
+    thread_count(threads)
+    device = os.path.exists(job.target) and not os.path.isfile(job.target)
+    suffix = ".y4m" if job.target == PIPE or (device and not job.suffix) else job.suffix
+    if suffix not in EXPORT_SUFFIXES:
+        raise HvqError(f"cannot write {job.target}: end it with one of {' '.join(EXPORT_SUFFIXES)}")
+    if codec is not None and suffix not in VIDEO_SUFFIXES:
+        raise HvqError(f"a codec can be chosen only for {' '.join(VIDEO_SUFFIXES)}")
+    if job.target != PIPE:
+        check_target(job.target, job.overwrite, [job.source])
+    outcome, sound = Outcome(), job.audio and suffix in VIDEO_SUFFIXES
+    with open_source(job.source, job.selection, sound, threads, only_hvq=True) as source:
+        notice = Notices("standard output" if job.target == PIPE else os.fspath(job.target))
+        if job.audio and source.has_sound and not sound:
+            notice(f"the sound is left out, since {suffix} cannot hold it")
+        items = _counted(source, outcome, job)
+        if suffix in VIDEO_SUFFIXES:
+            from .export import export
+
+            with staged(job.target, job.overwrite, [job.source]) as draft:
+                export(source, items, draft, os.fspath(job.target), codec)
+        else:
+            frames = (item.picture for item in items if isinstance(item, Timed))
+            if suffix == ".y4m":
+                _write_y4m(frames, source.fps, job, notice)
+            else:
+                _write_pictures(frames, job, notice)
+                outcome.frames = outcome.frames if Pattern.parse(os.fspath(job.target)) else 1
+        outcome.damaged = source.damaged
+    return outcome
+
+
+def _write_y4m(frames: Iterator[Frame], fps: Fraction, job: Job, notice: Notices) -> None:
+    with open_output(job.target, job.overwrite, [job.source]) as file:
+        writer = Y4mWriter(file, fps, notice)
+        for frame in frames:
+            writer.write(frame)
+
+
+def _write_pictures(frames: Iterator[Frame], job: Job, notice: Notices) -> None:
+    from .stills import write_picture, write_sequence
+
+    target, inputs = os.fspath(job.target), [os.fspath(job.source)]
+    if pattern := Pattern.parse(target):
+        write_sequence(frames, pattern, job.overwrite, inputs)
+        return
+    first, *more = itertools.islice(frames, 2)
+    write_picture(first, target, job.overwrite, inputs)
+    if more:
+        notice(f"only the first frame is written; a name like frame%04d{job.suffix} takes them all")
