@@ -6,13 +6,19 @@ import os
 import re
 import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .errors import HvqError
-from .settings import PRESETS, Settings, check_positive
+from .settings import MAX_QP, MAX_THREADS, PRESETS, Settings, check_integer, check_positive
 
 KEYS = ("qp", "bitrate", "bpp", "preset", "keyframe_interval", "threads", "codebook")
+WHOLE_NUMBERS = {
+    "qp": (0, MAX_QP),
+    "keyframe_interval": (1, 2**31 - 1),
+    "threads": (1, MAX_THREADS),
+}
 MAX_FILE_BYTES = 1 << 20
 MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
@@ -49,11 +55,8 @@ def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), "")
     if not encoding and 0 in data[:2]:  # UTF-16 with no mark: TOML starts with an ASCII character
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise HvqError(f"line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
+    # A comment may be in any code page. In a value, what does not decode is refused later.
+    text = data.decode(encoding or "utf-8", errors="replace")
     return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
 
 
@@ -87,11 +90,25 @@ def _value(key: str, value: Any, folder: Path) -> Any:
         return parse_bitrate(value)
     if key == "preset" and value not in PRESETS:
         raise HvqError(f"unknown preset {value!r}; {_nearest(str(value), PRESETS)}")
+    if key in WHOLE_NUMBERS:
+        return _whole_number(key, value, *WHOLE_NUMBERS[key])
     if key == "codebook":
         if not isinstance(value, str) or not value or "\0" in value:
             raise HvqError(f"codebook must be a file's path in quotes, not {value!r}")
+        if "\N{REPLACEMENT CHARACTER}" in value:
+            raise HvqError(f"codebook {value!r} is not UTF-8 text; save the file as UTF-8")
         return folder / os.path.expanduser(value)
     return value
+
+
+def _whole_number(key: str, value: Any, low: int, high: int) -> int:
+    try:
+        return check_integer(key, value, low, high)
+    except HvqError as error:
+        with suppress(TypeError, ValueError, OverflowError):
+            nearest = round(min(max(float(value), low), high))
+            raise HvqError(f"{error}; the nearest is {nearest}") from None
+        raise
 
 
 def _nearest(word: str, choices: Sequence[str]) -> str:

@@ -39,7 +39,7 @@ class Clock(NamedTuple):
         return Fraction(self.timescale, self.period)
 
     def ticks(self, seconds: float | Fraction) -> int:
-        if not abs(seconds) < syntax.MAX_SECONDS:
+        if not -syntax.MAX_SECONDS < seconds < syntax.MAX_SECONDS:
             raise HvqError(f"a time must lie within {syntax.MAX_SECONDS} s of zero, not {seconds}")
         return round(Fraction(seconds) * self.timescale)
 
