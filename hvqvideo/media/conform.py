@@ -13,7 +13,8 @@ from av.sidedata.sidedata import SideDataContainer
 from ..errors import HvqError
 from ..frame import Frame, Tags, _tags
 from ..settings import MAX_SIDE
-from .filters import ACCURATE, FULL, LIMITED, Chain, Layout, is_upside_down, planes_of
+from .chroma import EdgeKeeper
+from .filters import ACCURATE, AVERAGING, FULL, LIMITED, Chain, Layout, is_upside_down, planes_of
 from .notices import Notices
 from .timeline import Timed
 from .tonemap import TRANSFER_NAMES, table_filter
@@ -66,6 +67,7 @@ class Conformer:
         self.tags = Tags()
         self._key: object = None
         self._chain: Chain | None = None
+        self._keeper: EdgeKeeper | None = None
 
     def begin(self, picture: av.VideoFrame, turn: Orientation = UPRIGHT) -> None:
         self._first_size = width, height = _upright_size(picture, turn)
@@ -89,9 +91,17 @@ class Conformer:
         key = Layout.of(picture), turn, is_upside_down(picture)
         if key != self._key:
             self._key, self._chain = key, self._build(picture, turn)
+            self._keeper = EdgeKeeper(self._target) if _has_full_chroma(picture) else None
         if self._chain:
             (picture,) = self._chain.run(picture)
+        if self._keeper:
+            self._keeper.apply(picture)
         return Frame(planes_of(picture), self.tags, time)
+
+    @property
+    def _target(self) -> str:
+        levels = "pc" if self.tags.full_range else "tv"
+        return f"out_color_matrix={self.tags.matrix}:out_range={levels}"
 
     def _build(self, picture: av.VideoFrame, turn: Orientation) -> Chain | None:
         layout = Layout.of(picture)
@@ -99,17 +109,16 @@ class Conformer:
             self._notice("the picture changes size; it is scaled to {}x{}".format(*self.size))
         steps = turn.filters + ["copy"] * (turn.flip or is_upside_down(picture))
         width, height = self.size[::-1] if turn.transpose else self.size
-        scale = f"scale={width}:{height}:{ACCURATE}"
+        resized, target = (width, height) != layout[:2], self._target
+        scale = f"scale={width}:{height}:{ACCURATE if resized else AVERAGING}"
         source = f"in_range={'pc' if _is_full_range(picture) else 'tv'}"
-        target = f"out_color_matrix={self.tags.matrix}:out_range="
-        target += "pc" if self.tags.full_range else "tv"
         with ExitStack() as stack:
             if layout.transfer in TRANSFER_NAMES:
                 self._notice(f"HDR ({TRANSFER_NAMES[layout.transfer]}) is tone-mapped to SDR")
                 table = stack.enter_context(table_filter(layout.transfer, layout.primaries))
-                to_rgb = [f"{scale}:{source}", "format=gbrp10le"]
-                steps = [*to_rgb, table, f"scale={ACCURATE}:{target}", "format=yuv420p", *steps]
-            elif not self._is_native(picture) or (width, height) != layout[:2]:
+                to_rgb = [f"scale={width}:{height}:{ACCURATE}:{source}", "format=gbrp10le"]
+                steps = [*to_rgb, table, f"scale={AVERAGING}:{target}", "format=yuv420p", *steps]
+            elif resized or not self._is_native(picture):
                 steps = [f"{scale}:{source}:{target}", "format=yuv420p", *steps]
             return Chain(layout, steps) if steps else None
 
@@ -128,6 +137,10 @@ def _upright_size(picture: av.VideoFrame, turn: Orientation) -> tuple[int, int]:
 
 def _is_rgb(picture: av.VideoFrame) -> bool:
     return bool(picture.format.is_rgb or picture.format.has_palette)
+
+
+def _has_full_chroma(picture: av.VideoFrame) -> bool:
+    return _is_rgb(picture) or "444" in picture.format.name
 
 
 def _is_bt601(picture: av.VideoFrame) -> bool:

@@ -16,6 +16,7 @@ MATRIX_CODES = {"bt709": 1, "bt601": 6}
 LIMITED, FULL = 1, 2
 FILTER_TIME_BASE = Fraction(1, 1000)  # no filter in use looks at times
 ACCURATE = "flags=bicubic+accurate_rnd+full_chroma_int+full_chroma_inp"
+AVERAGING = ACCURATE.replace("bicubic", "area")
 
 
 @contextmanager

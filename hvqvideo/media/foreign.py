@@ -74,6 +74,7 @@ class ForeignReader(Reader[av.VideoFrame]):
         first = self._rewind()
         self._origin = first.time
         self._format = self._container.format.name.split(",")[0]
+        self.seeks = self._format in INDEXED_FORMATS and isinstance(file, str)
         self.duration = self._claimed_duration()
         self.has_sound = bool(self._container.streams.audio)
         still = self._format == "image2" or self._format.endswith("_pipe")
@@ -158,7 +159,7 @@ class ForeignReader(Reader[av.VideoFrame]):
         return Clock(self._origin, LONGEST_BROADCAST_GAP if broadcast else math.inf)
 
     def pictures(self, begin: float) -> Iterator[Timed[av.VideoFrame]]:
-        if begin > RUN_UP and self._format in INDEXED_FORMATS and isinstance(self._file, str):
+        if begin > RUN_UP and self.seeks:
             self._seek(self._origin + begin)
         with explained(f"cannot read {self.request.name}"):
             frames = mend_times(self._frames, self._clock(), self._offsets)

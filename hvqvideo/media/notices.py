@@ -10,9 +10,10 @@ class Notices:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._given: set[str] = set()
+        self.given: list[str] = []
 
     def __call__(self, text: str) -> None:
-        if text not in self._given:
-            self._given.add(text)
-            warnings.warn(f"{self._name}: {text}", HvqWarning, stacklevel=2)
+        message = f"{self._name}: {text}"
+        if message not in self.given:
+            self.given.append(message)
+            warnings.warn(message, HvqWarning, stacklevel=2)

@@ -41,6 +41,7 @@ class Reader(ABC, Generic[Picture]):
     fps: Fraction
     duration: float | None = None  # as the file claims
     has_sound = False
+    seeks = True  # whether a late start costs little
 
     def __init__(self, request: Request) -> None:
         self.request = request

@@ -31,7 +31,8 @@ class Source:
 
     def __init__(self, reader: Reader) -> None:
         self._reader, self._selection = reader, reader.request.selection
-        self.name = reader.request.name
+        self.name, self.seeks = reader.request.name, reader.seeks
+        self.has_sound = reader.has_sound  # whether asked for or not
         self.fps = as_rate(self._selection.fps) if self._selection.fps else reader.fps
         self.end_time = 0.0  # when the last frame read stops showing
         self.sound: Sound | None = reader.sound() if reader.request.sound else None
@@ -48,9 +49,9 @@ class Source:
         return self._reader.damaged
 
     @property
-    def has_sound(self) -> bool:
-        """Whether the input has any, asked for or not."""
-        return self._reader.has_sound
+    def notices(self) -> list[str]:
+        """The warnings given so far."""
+        return self._reader.notice.given
 
     def frames(self, begin: float = 0, end: float = math.inf) -> Iterator[Frame]:
         """The frames from `begin` up to `end`, exactly as reading from the start gives them."""
@@ -135,7 +136,7 @@ def _reader_for(request: Request, path: str | None) -> Reader:
 
 
 def _open(path: str, resources: ExitStack) -> BinaryIO:
-    return resources.enter_context(open(path, "rb"))  # noqa: SIM115
+    return resources.enter_context(open(path, "rb"))
 
 
 def _standard_input() -> BinaryIO:

@@ -90,8 +90,8 @@ def write_picture(frame: Frame, target: str, overwrite: bool, inputs: Iterable[s
 
 def write_sequence(
     frames: Iterable[Frame], pattern: Pattern, overwrite: bool, inputs: Iterable[str]
-) -> None:
-    """The pictures get their names only once all are written."""
+) -> int:
+    """Returns how many pictures. They get their names only once all are written."""
     older = pattern.existing()
     for path in older:
         check_target(path, overwrite, inputs)
@@ -106,6 +106,7 @@ def write_sequence(
             publish(folder / str(number), path)
     if left := sorted(set(older) - set(paths)):
         Notices(str(left[0]))("this is from before, and is not part of the new sequence")
+    return count
 
 
 @contextmanager

@@ -96,13 +96,18 @@ def transcode(
         decode(job, codec, threads)
 
 
-def encode(job: Job, options: dict[str, Any]) -> Outcome:
-    """Writes .hvq. `options` are keyword arguments of `Encoder`, without `fps`."""
-    settings = Settings(**options)
+def check_encodable(job: Job) -> None:
+    """Refuses a target that should not become an .hvq stream, before any work is done."""
     if job.suffix in FOREIGN_SUFFIXES:
         raise HvqError(f"{job.target} is not named as an .hvq file; `hvq decode` writes the others")
     if job.target != PIPE:
         check_target(job.target, job.overwrite, [job.source])
+
+
+def encode(job: Job, options: dict[str, Any]) -> Outcome:
+    """Writes .hvq. `options` are keyword arguments of `Encoder`, without `fps`."""
+    settings = Settings(**options)
+    check_encodable(job)
     options = options | {"codebook": load_codebook(settings.codebook)}
     with (
         open_source(job.source, job.selection, job.audio, settings.threads) as source,
@@ -144,34 +149,38 @@ def _counted(source: Source, outcome: Outcome, job: Job) -> Iterator[Timed[Frame
 def decode(job: Job, codec: str | None = None, threads: int | None = None) -> Outcome:
     """Writes an .hvq stream in the format that the target's name calls for; `-` takes Y4M."""
     thread_count(threads)
-    device = os.path.exists(job.target) and not os.path.isfile(job.target)
-    suffix = ".y4m" if job.target == PIPE or (device and not job.suffix) else job.suffix
-    if suffix not in EXPORT_SUFFIXES:
-        raise HvqError(f"cannot write {job.target}: end it with one of {' '.join(EXPORT_SUFFIXES)}")
-    if codec is not None and suffix not in VIDEO_SUFFIXES:
-        raise HvqError(f"a codec can be chosen only for {' '.join(VIDEO_SUFFIXES)}")
-    if job.target != PIPE:
-        check_target(job.target, job.overwrite, [job.source])
+    suffix = _export_suffix(job, codec)
     outcome, sound = Outcome(), job.audio and suffix in VIDEO_SUFFIXES
     with open_source(job.source, job.selection, sound, threads, only_hvq=True) as source:
         notice = Notices("standard output" if job.target == PIPE else os.fspath(job.target))
         if job.audio and source.has_sound and not sound:
             notice(f"the sound is left out, since {suffix} cannot hold it")
         items = _counted(source, outcome, job)
+        frames = (item.picture for item in items if isinstance(item, Timed))
         if suffix in VIDEO_SUFFIXES:
             from .export import export
 
             with staged(job.target, job.overwrite, [job.source]) as draft:
                 export(source, items, draft, os.fspath(job.target), codec)
+        elif suffix == ".y4m":
+            _write_y4m(frames, source.fps, job, notice)
         else:
-            frames = (item.picture for item in items if isinstance(item, Timed))
-            if suffix == ".y4m":
-                _write_y4m(frames, source.fps, job, notice)
-            else:
-                _write_pictures(frames, job, notice)
-                outcome.frames = outcome.frames if Pattern.parse(os.fspath(job.target)) else 1
+            outcome.frames = _write_pictures(frames, job, notice)
         outcome.damaged = source.damaged
     return outcome
+
+
+def _export_suffix(job: Job, codec: str | None) -> str:
+    """Checks the target, and says which format it gets."""
+    if job.target != PIPE:
+        check_target(job.target, job.overwrite, [job.source])
+    device = os.path.exists(job.target) and not os.path.isfile(job.target)
+    suffix = ".y4m" if job.target == PIPE or (device and not job.suffix) else job.suffix
+    if suffix not in EXPORT_SUFFIXES:
+        raise HvqError(f"cannot write {job.target}: end it with one of {' '.join(EXPORT_SUFFIXES)}")
+    if codec is not None and suffix not in VIDEO_SUFFIXES:
+        raise HvqError(f"a codec can be chosen only for {' '.join(VIDEO_SUFFIXES)}")
+    return suffix
 
 
 def _write_y4m(frames: Iterator[Frame], fps: Fraction, job: Job, notice: Notices) -> None:
@@ -181,14 +190,15 @@ def _write_y4m(frames: Iterator[Frame], fps: Fraction, job: Job, notice: Notices
             writer.write(frame)
 
 
-def _write_pictures(frames: Iterator[Frame], job: Job, notice: Notices) -> None:
+def _write_pictures(frames: Iterator[Frame], job: Job, notice: Notices) -> int:
+    """Returns how many."""
     from .stills import write_picture, write_sequence
 
     target, inputs = os.fspath(job.target), [os.fspath(job.source)]
     if pattern := Pattern.parse(target):
-        write_sequence(frames, pattern, job.overwrite, inputs)
-        return
+        return write_sequence(frames, pattern, job.overwrite, inputs)
     first, *more = itertools.islice(frames, 2)
     write_picture(first, target, job.overwrite, inputs)
     if more:
         notice(f"only the first frame is written; a name like frame%04d{job.suffix} takes them all")
+    return 1
