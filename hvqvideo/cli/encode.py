@@ -1,5 +1,8 @@
 """`hvq encode`"""
 
+import os
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,11 +12,9 @@ from .progress import reporting, summarise
 
 
 def command(
-    source: Annotated[
-        str,
-        typer.Argument(metavar="IN", help="A video, a picture, frame%04d.png, or - for a pipe."),
+    paths: Annotated[
+        list[str], typer.Argument(metavar="IN OUT", help="With --out-dir: IN... and no OUT.")
     ],
-    target: Annotated[str, typer.Argument(metavar="OUT", help="An .hvq file, or - for a pipe.")],
     qp: options.Qp = None,
     bitrate: options.Bitrate = None,
     bpp: options.Bpp = None,
@@ -27,9 +28,24 @@ def command(
     start: options.Start = None,
     duration: options.Duration = None,
     no_audio: options.NoAudio = False,
+    out_dir: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Encode every IN, files and folders, into this folder."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option("--jobs", "-j", metavar="N", help="Encode N chunks at a time.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Encode the chunks on a Dask cluster.")
+    ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Convert a video or pictures to .hvq."""
+    """Convert a video or pictures to .hvq.
+
+    IN is a video, a picture, a pattern such as frame%04d.png, or - for a pipe. OUT is an .hvq
+    file, or - for a pipe.
+    """
+    _check_paths(paths, out_dir)
     coding = options.encoder_options(
         config,
         qp=qp,
@@ -41,8 +57,26 @@ def command(
         codebook=codebook,
     )
     selection = options.selection(size, fps, start, duration)
-    from ..media.transcode import Job, encode
+    from ..batch.parallel import encode_on
+    from ..batch.pools import open_pool
+    from ..media.transcode import Job
+    from .batch import each_notice_once, encode_all
 
-    with reporting("encoding") as progress:
-        outcome = encode(Job(source, target, selection, not no_audio, overwrite, progress), coding)
-    summarise(target, outcome)
+    job = Job(paths[0], out_dir or paths[1], selection, not no_audio, overwrite)
+    with each_notice_once(), open_pool(jobs, scheduler) as pool:
+        if out_dir is not None:
+            encode_all([Path(path) for path in paths], job, coding, pool)
+            return
+        with reporting("encoding") as progress:
+            outcome = encode_on(pool, replace(job, progress=progress), coding)
+    summarise(paths[1], outcome)
+
+
+def _check_paths(paths: list[str], out_dir: Path | None) -> None:
+    if out_dir is not None:
+        if "-" in paths:
+            raise typer.BadParameter("--out-dir takes files and folders, not a pipe")
+    elif len(paths) != 2 or os.path.isdir(paths[0]):
+        raise typer.BadParameter(
+            "give IN and OUT; or, for several files or a folder, --out-dir DIR"
+        )

@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import HvqError
-from .progress import Progress, count_of, format_bitrate, format_bytes
+from .progress import DAMAGED, Progress, count_of, format_bitrate, format_bytes
 
 if TYPE_CHECKING:
     from ..container.reader import PacketReader
-
-DAMAGED = 3
 
 
 def command(
