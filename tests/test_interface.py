@@ -1,0 +1,91 @@
+"""The public interface is a promise. A release may add to these lists, and change nothing."""
+
+import inspect
+import subprocess
+import sys
+
+import typer
+
+import hvqvideo as hvq
+from hvqvideo.cli import _application
+from hvqvideo.live.client import RemoteVideo
+from hvqvideo.live.server import Server
+
+TAGS = "*, time=None, matrix='bt601', full_range=False, pixel_aspect=1"
+SET_RATE = "set_rate(*, qp=None, bitrate=None, bpp=None)"
+CALLS = {
+    "Decoder": "(*, threads=None, codebook=None)",
+    "Encoder": "(width, height, *, fps=30, qp=None, bitrate=None, bpp=None, preset='balanced', "
+    "keyframe_interval=300, threads=None, codebook=None)",
+    "open": "(file, mode='r', **options)",
+    "serve": "(*, host='127.0.0.1', port=8765, token=None, cert=None, key=None, "
+    "max_viewers=100, **options)",
+    "transcode": "(source, target, *, qp=None, bitrate=None, bpp=None, preset=None, "
+    "keyframe_interval=None, threads=None, codebook=None, size=None, fps=None, start=None, "
+    "duration=None, audio=True, codec=None, overwrite=False)",
+}
+MEMBERS = {
+    hvq.Decoder: {"decode(data)"},
+    hvq.Encoder: {"encode(frame)", "request_keyframe()", SET_RATE},
+    hvq.Frame: {
+        *(f"from_bgr(image, {TAGS})", f"from_rgb(image, {TAGS})", f"from_planes(y, u, v, {TAGS})"),
+        *("to_bgr()", "to_rgb()", "planes", "time", "width", "height"),
+        *("matrix", "full_range", "pixel_aspect"),
+    },
+    hvq.VideoReader: {
+        *("frames(start=None, end=None)", "frame_at(time)", "close()"),
+        *("width", "height", "fps", "duration", "damage"),
+    },
+    hvq.VideoWriter: {"write(frame)", "request_keyframe()", SET_RATE, "close()"},
+    Server: {"write(frame)", SET_RATE, "close()", "viewers"},
+    RemoteVideo: {"width", "height", "fps", "close()"},
+}
+CODING = "--qp --bitrate --bpp --preset --keyframe-interval --threads --codebook --config"
+FLAGS = {
+    "encode": f"{CODING} --size --fps --start --duration --no-audio --out-dir --jobs -j "
+    "--scheduler --overwrite -y",
+    "decode": "--codec --size --fps --start --duration --no-audio --threads --overwrite -y",
+    "info": "--json --check",
+    "compare": "--json",
+    "demo": "--output -o --qp --bitrate --bpp --preset --threads --overwrite -y",
+    "record": f"{CODING} --camera --size --fps --duration --preview --overwrite -y",
+    "serve": f"{CODING} --camera --host --port --token --cert --key --max-viewers --size --fps",
+    "play": "--loop --no-audio --threads",
+    "train": "--output -o --method --entries --plots --seed --overwrite -y",
+}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def test_names():
+    classes = {"Frame", "HvqError", "HvqWarning", "VideoReader", "VideoWriter"}
+    assert set(hvq.__all__) == classes | CALLS.keys()
+    assert all(getattr(hvq, name).__name__ == name for name in hvq.__all__)
+
+
+def test_signatures():
+    assert {name: signature(getattr(hvq, name)) for name in CALLS} == CALLS
+
+
+def test_members():
+    for owner, expected in MEMBERS.items():
+        members = [(name, value) for name, value in inspect.getmembers(owner) if name[0] != "_"]
+        found = {name + (signature(value) if callable(value) else "") for name, value in members}
+        assert found == expected, owner
+
+
+def test_commands_and_flags():
+    found = {
+        name: {flag for p in command.params for flag in p.opts + p.secondary_opts if flag[0] == "-"}
+        for name, command in typer.main.get_command(_application()).commands.items()
+    }
+    assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, hvqvideo; print({'numpy', 'numba', 'av', 'cv2'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
