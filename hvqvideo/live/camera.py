@@ -120,7 +120,8 @@ class Camera:
     def _shots(self) -> Iterator[Shot]:
         """What the source gives, thinned to the rate asked for."""
         due = self._first[1] + self._period
+        leeway = EARLY_FRACTION * min(self._period, 1 / self._source.fps)
         while not self._closing.is_set() and (shot := self._source.read(self._closing)):
-            if shot[1] >= due - EARLY_FRACTION * self._period:
+            if shot[1] >= due - leeway:
                 due = max(due + self._period, shot[1] + self._period / 2)
                 yield shot

@@ -45,19 +45,18 @@ def _motion(block: Block) -> list[tuple[float, float]]:
     return [(x, y), (x + block.dx, y + block.dy)]
 
 
-def draw_table(image: Pixels, rows: Sequence[Row], right: bool = False) -> None:
-    """Two columns of text on a dark panel, in an upper corner."""
+def draw_table(image: Pixels, rows: Sequence[Row]) -> None:
+    """Two columns of text on a dark panel, in the upper left corner."""
     cv2 = load_opencv()
     font = cv2.FONT_HERSHEY_SIMPLEX
     widths = [
         max(cv2.getTextSize(text, font, FONT_SCALE, 1)[0][0] for text in column) + 2 * MARGIN_PIXELS
         for column in zip(*rows, strict=True)
     ]
-    left = max(0, image.shape[1] - sum(widths)) if right else 0
-    image[: len(rows) * LINE_PIXELS + MARGIN_PIXELS, left : left + sum(widths)] //= 4
+    image[: len(rows) * LINE_PIXELS + MARGIN_PIXELS, : sum(widths)] //= 4
     for line, row in enumerate(rows, 1):
         for indent, text in zip((0, widths[0]), row, strict=True):
-            corner = left + indent + MARGIN_PIXELS, line * LINE_PIXELS
+            corner = indent + MARGIN_PIXELS, line * LINE_PIXELS
             cv2.putText(image, text, corner, font, FONT_SCALE, TEXT_COLOR, 1, cv2.LINE_AA)
 
 

@@ -10,6 +10,7 @@ from ..container.reader import PacketReader
 from ..container.syntax import SOUND_RATE
 from ..decoder.decoder import Block, warm_up
 from ..errors import HvqError, HvqWarning
+from ..settings import thread_count
 from ..video import FrameDecoder
 from .clock import Clock
 from .readahead import AHEAD_SECONDS, ReadAhead
@@ -30,7 +31,7 @@ class FilePlayback:
         if loop and not reader.seekable:
             raise HvqError("a pipe cannot be played in a loop")
         self._reader, self._loop, self.name = reader, loop, reader.name
-        self._decoder = FrameDecoder(reader, threads)
+        self._decoder = FrameDecoder(reader, thread_count(threads))
         warm_up()
         self._speaker = None
         if sound and reader.sound:
@@ -43,8 +44,8 @@ class FilePlayback:
             self._beginning = min(self._beginning, reader.sound.start / SOUND_RATE)
         self._queue = ReadAhead(reader.packets(), self._speaker.packets if self._speaker else None)
         self._goal: float | None = self._beginning  # where to go, with the clock stopped
-        self._shown: float | None = None
-        self.paused = False
+        self._shown: float | None = None  # the last frame's time, unless a seek came since
+        self.paused = self._has_shown = False
 
     @property
     def finished(self) -> bool:
@@ -52,7 +53,7 @@ class FilePlayback:
         if not self._clock.running or not self._queue.exhausted:
             return False
         reader = self._reader
-        if self._shown is None:
+        if not self._has_shown:
             raise HvqError(f"{self.name}: no frame can be decoded")
         if reader.seekable and reader.index.frames == 1 and not reader.sound:
             return False
@@ -136,7 +137,7 @@ class FilePlayback:
 
     def _decode(self, packet: FramePacket) -> Iterator[Picture]:
         if frame := self._decoder.decode(packet):
-            self._shown = packet.time
+            self._shown, self._has_shown = packet.time, True
             yield Picture(frame, len(packet.data), [])
 
 

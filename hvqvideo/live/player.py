@@ -64,9 +64,12 @@ class Player:
             return
         image = self._window.picture(frame)
         overlay.draw_blocks(image, frame, self._playback.blocks(BLOCKS in self._overlays))
+        rows: list[overlay.Row] = []
         if FIGURES in self._overlays:
-            place = [("time", f"{frame.time:.2f} s"), ("size", f"{frame.width}x{frame.height}")]
-            overlay.draw_table(image, self._meter.rows() + place)
+            rows += self._meter.rows()
+            rows += ("time", f"{frame.time:.2f} s"), ("size", f"{frame.width}x{frame.height}")
         if HELP in self._overlays:
-            overlay.draw_table(image, KEYS, right=True)
+            rows += KEYS
+        if rows:
+            overlay.draw_table(image, rows)
         self._window.show(image)

@@ -75,7 +75,7 @@ class Server:
         self._coding = threading.Lock()
         self._encoder: Encoder | None = None
         self._last: Frame | None = None
-        self._time = -math.inf
+        self._time, self._shift = -math.inf, 0.0
         self._began: float | None = None
         self._key_wanted = False
         self._closed = False
@@ -93,7 +93,9 @@ class Server:
             if self._closed:
                 raise HvqError("the server is closed")
             seconds = self._clock() if frame.time is None else frame.time
-            self._send(frame, max(seconds, self._time + protocol.LEAST_STEP_SECONDS))
+            if seconds + self._shift < self._time - protocol.LEAST_STEP_SECONDS:  # a clip loops
+                self._shift = self._time + 1 / float(self._options["fps"]) - seconds
+            self._send(frame, max(seconds + self._shift, self._time + protocol.LEAST_STEP_SECONDS))
 
     def set_rate(
         self, *, qp: int | None = None, bitrate: float | None = None, bpp: float | None = None

@@ -21,6 +21,8 @@ DEVICE_RETRY_SECONDS = 0.1
 NETWORK_TIMEOUT_SECONDS = 5
 NETWORK_RETRY_SECONDS = 0.5
 FIRST_CONTACT_SECONDS = 5.0
+FRESH_WAIT_SECONDS = 0.01  # an image that had to be waited for is new
+MAX_STALE_IMAGES = 8
 
 # By default FFmpeg studies a stream for seconds, then hands over those frames all at once.
 _NETWORK_OPTIONS = "rtsp_flags;prefer_tcp|fpsprobesize;0|analyzeduration;1"
@@ -164,7 +166,19 @@ class NetworkCamera(Source):
         finally:
             if ours:
                 os.environ.pop(_OPTIONS_VARIABLE, None)
-        return self._first_image() if opened else None
+        return self._fresh_image() if opened else None
+
+    def _fresh_image(self) -> Pixels | None:
+        """Passes over what FFmpeg read while opening, whose true times are lost."""
+        image = None
+        for _ in range(MAX_STALE_IMAGES):
+            asked = time.monotonic()
+            if (newer := self._first_image()) is None:
+                break
+            image = newer
+            if self.began - asked > FRESH_WAIT_SECONDS:
+                break
+        return image
 
 
 class VideoFile(Source):
@@ -173,7 +187,7 @@ class VideoFile(Source):
     def open(self, size: Size | None, fps: float | None) -> Pixels:
         # An absolute path, or FFmpeg would take a colon in the name for a protocol.
         path = os.path.abspath(self.name)
-        if not path.isprintable():  # OpenCV crashes on a name that is not Unicode
+        if path.encode(errors="replace").decode() != path:  # not Unicode: OpenCV would crash
             raise HvqError(f"OpenCV cannot open a file named {path!r}: rename it")
         opened = self._capture.open(path, self._cv2.CAP_FFMPEG)
         if not opened or (image := self._first_image()) is None:

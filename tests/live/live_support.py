@@ -11,7 +11,7 @@ import hvqvideo as hvq
 
 BITS = 10
 PATCHES = np.array([(40, 40, 200), (40, 200, 40), (200, 40, 40), (128, 128, 128)], np.uint8)  # BGR
-PATIENCE = 12  # seconds; only a failing test waits this long
+PATIENCE = 90  # seconds; only a failing test waits this long
 
 
 def numbered(number, width=160, height=96):

@@ -62,7 +62,7 @@ def test_size_rate_and_duration(cli, camera_file, tmp_path):
     assert cli("record", tmp_path / "out.hvq", "--camera", clip, *flags).status == 0
     frames = frames_in(tmp_path / "out.hvq")
     assert_timed_by_number(frames, 50)
-    assert len(frames) <= 11
+    assert len(frames) <= 10
     assert frames[-1].time < 1
     assert (frames[0].width, frames[0].height, frames[0].pixel_aspect) == (80, 96, 2)
 

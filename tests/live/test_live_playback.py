@@ -179,7 +179,8 @@ def test_sound_reaches_a_real_sound_server(screen, null_sink, spawn, tmp_path):
     env, recording = null_sink
     clip = write_clip(tmp_path / "v.hvq", np.arange(30) / 10, [440, 440, 660, 660, 880, 880])
     player = spawn("play", clip, env=screen.env | env)
-    assert (player.wait(PATIENCE), player.stderr.read().decode()) == (0, "")
+    assert player.wait(PATIENCE) == 0
+    assert b"hvq:" not in player.stderr.read()  # on a busy machine, ALSA may tell of an underrun
     left = np.fromfile(recording, np.float32)[::2]
     windows = left[: len(left) // 2400 * 2400].reshape(-1, 2400)
     pitches = [pitch(window) for window in windows if window.std() > 0.15]

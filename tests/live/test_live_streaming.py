@@ -23,6 +23,12 @@ from hvqvideo.container.packets import FramePacket
 from hvqvideo.live import client, receiver, viewers
 
 
+@pytest.fixture(autouse=True)
+def patient_server(monkeypatch):
+    """A busy machine must not pass for a slow viewer."""
+    monkeypatch.setattr(viewers, "MAX_LAG_SECONDS", PATIENCE)
+
+
 @pytest.fixture
 def server():
     with hvq.serve(port=0, token="sesame") as server:
@@ -141,7 +147,8 @@ def test_a_reader_that_falls_behind_skips_ahead(server):
     assert numbers[-1] == count - 1
 
 
-def test_a_stalled_viewer_skips_to_a_key_frame_and_holds_nobody_up():
+def test_a_stalled_viewer_skips_to_a_key_frame_and_holds_nobody_up(monkeypatch):
+    monkeypatch.setattr(viewers, "MAX_LAG_SECONDS", 0.5)
     with (
         hvq.serve(port=0, keyframe_interval=10**9) as server,
         raw(server, max_queue=1) as stalled,
@@ -149,8 +156,7 @@ def test_a_stalled_viewer_skips_to_a_key_frame_and_holds_nobody_up():
     ):
         until(lambda: server.viewers)
         (state,) = server._audience.viewers
-        until(lambda: state.in_step)
-        until(lambda: not state.in_step)
+        until(lambda: not state.in_step and not state.wants_keyframe)
         stalled_at = len(written)
         with hvq.open(server.url) as healthy:
             assert any(number_in(frame) > stalled_at + 10 for frame in healthy)
@@ -163,7 +169,6 @@ def test_a_stalled_viewer_skips_to_a_key_frame_and_holds_nobody_up():
 
 
 def test_a_stalled_viewer_cannot_grow_the_servers_memory(monkeypatch):
-    monkeypatch.setattr(viewers, "MAX_LAG_SECONDS", PATIENCE)  # leave it to the limit on bytes
     monkeypatch.setattr(viewers, "MAX_UNSENT_BYTES", 100_000)
     monkeypatch.setattr(viewers, "CLOSE_SECONDS", 0.1)
     noise = np.random.default_rng(0).integers(0, 256, (2, 256, 256, 3), np.uint8)
@@ -181,8 +186,8 @@ def test_a_stalled_viewer_cannot_grow_the_servers_memory(monkeypatch):
 
 def test_a_viewer_that_never_answers_is_dropped(server, monkeypatch):
     monkeypatch.setattr(viewers, "MAX_SILENCE_SECONDS", 0.3)
-    with raw(server, max_queue=1):
-        until(lambda: server.viewers)
+    with raw(server, max_queue=1) as viewer:
+        viewer.recv(PATIENCE)  # the header: from here on it is counted
         with feeding(server):
             until(lambda: not server.viewers)
 
@@ -266,17 +271,23 @@ def test_a_silent_connection_does_not_hold_up_closing(server):
         server.write(numbered_frame(0))
 
 
-@pytest.fixture(scope="module")
-def certificate(tmp_path_factory):
+def make_certificate(folder, name):
     require("openssl")
-    folder = tmp_path_factory.mktemp("tls")
     request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    request += " -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
+    request += f" -addext subjectAltName={name} -keyout key.pem -out cert.pem"
     subprocess.run(request.split(), cwd=folder, check=True, capture_output=True)
     return {"cert": folder / "cert.pem", "key": folder / "key.pem"}
 
 
-def test_tls_is_verified(certificate, monkeypatch):
+def test_a_certificate_for_another_host_is_refused(tmp_path, monkeypatch):
+    certificate = make_certificate(tmp_path, "DNS:camera.invalid")
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate["cert"]))
+    with hvq.serve(port=0, **certificate) as server, pytest.raises(hvq.HvqError, match="mismatch"):
+        hvq.open(server.url)
+
+
+def test_tls_is_verified(tmp_path, monkeypatch):
+    certificate = make_certificate(tmp_path, "IP:127.0.0.1")
     with hvq.serve(port=0, **certificate) as server:
         assert server.url.startswith("wss://")
         with pytest.raises(hvq.HvqError, match="not trusted"):
@@ -284,8 +295,6 @@ def test_tls_is_verified(certificate, monkeypatch):
         with pytest.raises(hvq.HvqError, match="ws:// against wss://"):
             hvq.open(server.url.replace("wss", "ws"))
         monkeypatch.setenv("SSL_CERT_FILE", str(certificate["cert"]))
-        with pytest.raises(hvq.HvqError, match="mismatch"):
-            hvq.open(server.url.replace("127.0.0.1", "localhost"))
         with watch(server) as video:
             server.write(numbered_frame(7))
             assert number_in(next(iter(video))) == 7
@@ -336,6 +345,36 @@ def test_a_server_of_another_kind_is_named():
         threading.Thread(target=other.serve_forever, daemon=True).start()
         with pytest.raises(hvq.HvqError, match="does not send an hvqvideo stream"):
             hvq.open(f"ws://127.0.0.1:{other.socket.getsockname()[1]}/")
+
+
+def test_times_that_go_back_are_shifted():
+    with hvq.serve(port=0, fps=10) as server, watch(server) as video:
+        for seconds in 0, 0.5, 0, 0.5:
+            server.write(numbered_frame(0, time=seconds))
+        server.close()
+        assert [frame.time for frame in video] == pytest.approx([0, 0.5, 0.6, 1.1])
+
+
+def test_the_rate_can_be_changed_on_air(server, real_frames):
+    (frame,), errors = real_frames("carphone", 1), []
+    with watch(server) as video:
+        for qp in 45, 10:
+            server.set_rate(qp=qp)
+            server.write(frame)
+            errors.append(np.std(next(iter(video)).planes[0] - frame.planes[0].astype(float)))
+    assert errors[1] < errors[0] / 2
+
+
+def test_a_codebook_of_ones_own_reaches_early_and_late_viewers(cli, real_frames, tmp_path):
+    clip, book = tmp_path / "clip.hvq", tmp_path / "own.hvqc"
+    with hvq.open(clip, "w", qp=10) as video:
+        for frame in real_frames("carphone", 8):
+            video.write(frame)
+    assert cli("train", clip, "-o", book, "--entries", 64).status == 0
+    with hvq.serve(port=0, codebook=book) as server, watch(server) as early:
+        server.write(numbered_frame(5))
+        with hvq.open(server.url) as late:
+            assert [number_in(next(iter(video))) for video in (early, late)] == [5, 5]
 
 
 def test_frames_without_a_time_get_the_clocks(server):

@@ -52,6 +52,18 @@ def settled(window):
     return until(steady)[0]
 
 
+def pause_at_start(window):
+    """Qt keeps only the last of two keys that come close together, so this may take a few tries."""
+
+    def paused():
+        window.press("period")
+        settled(window)
+        window.press("Down")
+        return settled(window) == 0
+
+    until(paused)
+
+
 def press_for(window, key, number):
     window.press(key)
     until(lambda: number_in(window.shot()) == number)
@@ -65,14 +77,14 @@ def test_pause_step_seek_resume_and_quit(screen, spawn, clip):
     player = spawn("play", clip, env=screen.env)
     window = playing(screen, "clip.hvq")
     until(lambda: number_in(window.shot()) > 2)
-    window.press("space")
-    press_for(window, "Down", 0)
-    assert settled(window) == 0
-    for key, number in (".", 1), (".", 2), ("Right", 52), ("Up", 652), ("Left", 602), ("Up", 999):
-        press_for(window, {".": "period"}.get(key, key), number)
-    press_for(window, "Down", 400)
+    pause_at_start(window)
+    keys = "period", "period", "Right", "Up", "Left", "Up", "Down"
+    for key, number in zip(keys, (1, 2, 52, 652, 602, 999, 400), strict=True):
+        press_for(window, key, number)
     window.press("space")
     until(lambda: number_in(window.shot()) > 402)
+    window.press("space")
+    assert settled(window) < 999
     window.press("q")
     assert_ends_quietly(player)
 
@@ -80,18 +92,17 @@ def test_pause_step_seek_resume_and_quit(screen, spawn, clip):
 def test_each_overlay_comes_and_goes(screen, spawn, clip):
     spawn("play", clip, env=screen.env)
     window = playing(screen, "clip.hvq")
-    window.press("space")
-    press_for(window, "Down", 0)
+    pause_at_start(window)
     plain = window.shot()
-    height, width = plain.shape[:2]
+    bottom = len(plain) - 9
 
     def changed():
         return np.any(window.shot() != plain, axis=2)
 
-    for key, (row, column) in {"i": (2, 2), "h": (2, width - 2), "b": (height - 9, 0)}.items():
+    for key, (row, column) in {"i": (2, 2), "h": (150, 2), "b": (bottom, 0)}.items():
         window.press(key)
         until(lambda row=row, column=column: changed()[row, column])
-        assert changed()[height - 9].any() == (key == "b")
+        assert changed()[bottom].any() == (key == "b")
         window.press(key)
         until(lambda: not changed().any())
 
@@ -111,6 +122,8 @@ def test_shape_and_colours_follow_the_tags_also_in_full_screen(screen, spawn, tm
     until(letterboxed)
     window.press("Escape")
     until(lambda: window.shot().shape == (192, 480, 3) and shows_colours(window.shot()))
+    screen.run("xdotool", "windowsize", window.id, "400", "96")
+    until(lambda: np.flatnonzero(window.shot().max(axis=(0, 2))).tolist() == [*range(80, 320)])
     window.click_close()
     assert_ends_quietly(player)
 
@@ -132,13 +145,12 @@ def test_the_window_opens_whichever_library_was_loaded_first(screen, spawn, tmp_
     assert_ends_quietly(player)
 
 
-def test_a_pipe_that_stalls_leaves_the_window_alive(screen, spawn, clip):
+def test_a_pipe_that_stalls_leaves_the_window_alive(screen, spawn, tmp_path):
     player = spawn("play", "-", stdin=subprocess.PIPE, env=screen.env)
-    data = clip.read_bytes()
-    player.stdin.write(data[: len(data) // 100])
+    player.stdin.write(write_clip(tmp_path / "piped.hvq", 6).read_bytes()[:-1])
     player.stdin.flush()
     window = playing(screen, "standard input")
-    assert 0 < settled(window) < 100
+    until(lambda: number_in(window.shot()) == 5)
     window.press("q")
     assert_ends_quietly(player)
 
