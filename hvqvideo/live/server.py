@@ -68,7 +68,7 @@ class Server:
     def __init__(self, settings: Settings, token: str, max_viewers: int) -> None:
         codebook = load_codebook(settings.codebook)
         self._muxer = Muxer(settings.fps, codebook=codebook)
-        self._options = vars(settings) | {"codebook": codebook}
+        self._options: dict[str, Any] = vars(settings) | {"codebook": codebook}
         self._token = token
         header = self._muxer.header
         self._audience = Audience(token, max_viewers, header, self._request_key, self._repeat)
