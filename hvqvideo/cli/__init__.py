@@ -12,7 +12,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -76,8 +75,7 @@ def _application() -> typer.Typer:
     )
     app.callback()(_root)
     for name in COMMANDS:
-        if find_spec(f".{name}", __name__):
-            app.command(name)(import_module(f".{name}", __name__).command)
+        app.command(name)(import_module(f".{name}", __name__).command)
     return app
 
 

@@ -48,7 +48,7 @@ def command(
         if file:
             source = stack.enter_context(open_source(file))
             frames, fps = source.frames(), source.fps
-            expected = min(MAX_FRAMES, (source.duration or 0) * fps or MAX_FRAMES)
+            expected = min(MAX_FRAMES, float(fps) * (source.duration or 0) or MAX_FRAMES)
         trial = Trial(fps, coding, shown=int(expected / 2))
         for count, frame in enumerate(itertools.islice(frames, MAX_FRAMES), start=1):
             trial.add(frame)

@@ -1,6 +1,7 @@
 """Writing MP4, QuickTime, Matroska and WebM."""
 
 import os
+import struct
 from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
@@ -10,9 +11,10 @@ from typing import Any, NamedTuple, cast
 import av
 import numpy as np
 from av.container import OutputContainer
+from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 from ..container.packets import SoundPacket, SoundTrack
-from ..container.syntax import SOUND_RATE
+from ..container.syntax import SOUND_RATE, USUAL_SOUND_SAMPLES
 from ..errors import HvqError
 from ..frame import Frame
 from . import matroska, opus
@@ -46,6 +48,8 @@ ENCODER_OPTIONS = {
     "libsvtav1": {"crf": "20", "preset": "10"},
 }
 QUANTISER_OPTIONS = {"qmin": "2", "qmax": "2"}  # for the MPEG and JPEG family
+# Codecs whose decoders assume a matrix and a range (full or not), whatever the file says.
+FIXED_COLOURS = {"mjpeg": ("bt601", True), "libvpx": ("bt601", False)}
 FINEST_TIMESCALE = 65535  # the most that MPEG-4 takes
 PADDED_SIDES = (2, 16, 64)  # the smallest pictures that encoders are known to take
 AAC_CHANNEL_BITRATE = 80_000
@@ -69,8 +73,8 @@ def export(
         try:
             encoder = _encoder(codec or form.codec, container, target)
             video = _Video(container, encoder, source.fps, lead / SOUND_RATE, Notices(target))
-            sound = track and (_Opus if form.takes_opus else _Aac)(container, track, lead)
-            _write(items, video, sound)
+            kind = _Opus if form.takes_opus else _Aac
+            _write(items, video, kind(container, track, lead) if track else None)
         except BaseException:
             with suppress(av.FFmpegError):  # the first error is the one to report
                 container.close()
@@ -106,7 +110,7 @@ def _encoder(name: str, container: OutputContainer, target: str) -> av.Codec:
     if codec is None or codec.type != "video":
         raise HvqError(f"no video codec is called {name!r}; try h264, hevc, vp9, av1 or ffv1")
     if not {name, codec.name, codec.canonical_name} & container.supported_codecs:
-        raise HvqError(f"{Path(target).suffix} files cannot hold {name}; .mkv holds most codecs")
+        raise HvqError(f"{Path(target).suffix} files cannot hold {name}; try another format")
     return codec
 
 
@@ -166,12 +170,13 @@ class _Video:
         context.pix_fmt = "yuv420p" if native else formats[0]
         context.time_base, context.framerate = self._tick, self.stream.codec_context.framerate
         context.sample_aspect_ratio = frame.pixel_aspect
-        context.thread_type = "AUTO"  # type: ignore[assignment]
+        context.thread_type = "AUTO"
         context.options = dict(ENCODER_OPTIONS.get(name, QUANTISER_OPTIONS))
         rgb = context.format is not None and (context.format.is_rgb or context.format.has_palette)
-        context.color_range = FULL if frame.full_range or rgb or name == "mjpeg" else LIMITED
+        matrix, full_range = FIXED_COLOURS.get(name, (frame.matrix, frame.full_range))
+        context.color_range = FULL if full_range or rgb else LIMITED
         if not rgb:
-            context.colorspace = MATRIX_CODES["bt601" if name == "mjpeg" else frame.matrix]
+            context.colorspace = MATRIX_CODES[matrix]
         if frame.matrix == "bt709":
             context.color_primaries = context.color_trc = MATRIX_CODES["bt709"]
 
@@ -190,7 +195,7 @@ class _Video:
 
     def _in_encoders_form(self, frame: Frame) -> av.VideoFrame:
         picture, context = to_picture(frame), self.stream.codec_context
-        if context.pix_fmt == "yuv420p":
+        if context.pix_fmt == "yuv420p" and self._codec.name not in FIXED_COLOURS:
             return picture
         if self._chain is None:
             matrix = "bt709" if context.colorspace == MATRIX_CODES["bt709"] else "bt601"
@@ -230,24 +235,38 @@ class _Opus:
     """Copies the packets as they are."""
 
     def __init__(self, container: OutputContainer, track: SoundTrack, lead: int) -> None:
-        self._container, self._lead, self._end = container, lead, -np.inf
+        self._container, self._lead = container, lead
+        self._held: SoundPacket | None = None  # since the last packet is written differently
+        self._usual = USUAL_SOUND_SAMPLES
         self._stream = _sound_stream(container, "libopus", track)
         # The encoder codes nothing: opening it is how PyAV gets a track described.
         self._stream.codec_context.open()
         self._stream.codec_context.extradata = track.head
 
     def write(self, sound: SoundPacket) -> None:
-        if sound.position < self._end or not sound.samples:
+        held = self._held
+        if not sound.samples or (held and sound.position <= held.position):
             return
+        if held:
+            self._mux(held, 0)
+            self._usual = held.samples
+        self._held = sound
+
+    def finish(self) -> None:
+        if self._held:
+            self._mux(self._held, self._usual - self._held.samples)
+
+    def _mux(self, sound: SoundPacket, padding: int) -> None:
         packet: av.Packet = av.Packet(sound.data)
         packet.stream, packet.time_base = self._stream, opus.SAMPLE_TIME
         packet.pts = packet.dts = sound.position + self._lead
         packet.duration, packet.is_keyframe = sound.samples, True
-        self._end = sound.position + sound.samples
+        if padding > 0:
+            trim = struct.pack("<IIBB", 0, padding, 0, 0)  # at the start, at the end, and reasons
+            side_data = PacketSideData(packet_sidedata_type_from_literal("skip_samples"), len(trim))  # type: ignore[call-arg]
+            side_data.update(trim)
+            packet.set_sidedata(side_data)
         self._container.mux(packet)
-
-    def finish(self) -> None:
-        pass
 
 
 class _Aac:

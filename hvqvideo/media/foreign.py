@@ -91,7 +91,7 @@ class ForeignReader(Reader[av.VideoFrame]):
         """Opens the input and decodes its first picture."""
         self._container = container = self._open()
         self._video = video_stream(container, self.request.name)
-        self._video.thread_type = "AUTO"  # type: ignore[assignment]
+        self._video.thread_type = "AUTO"
         self._video.thread_count = min(thread_count(self.request.threads), MAX_DECODER_THREADS)
         self.fps = _nominal_rate(self._video)
         self._audio = _preferred(container.streams.audio) if self.request.sound else None
@@ -232,6 +232,7 @@ class ForeignReader(Reader[av.VideoFrame]):
     def _sound_packets(self) -> Iterator[av.Packet | None]:
         if self._pipe:
             return self._pipe.sound(self)
+        assert self._audio is not None
         container = self._open()
         return self._demux(container, container.streams[self._audio.index])
 

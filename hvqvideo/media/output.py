@@ -60,8 +60,12 @@ def staged(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> 
         check_target(path, overwrite)  # it may have appeared meanwhile
         publish(draft, target)
     except OSError as error:
-        if error.filename in (draft, str(draft)):
-            raise HvqError(f"cannot write {path}: {error.strerror}") from None
+        if error.filename in (None, draft, str(draft)):
+            raise HvqError(f"cannot write {path}: {error.strerror}") from error
+        raise
+    except HvqError as error:
+        if str(draft) in str(error):  # the user knows the file by its real name
+            raise HvqError(str(error).replace(str(draft), os.fspath(path))) from error.__cause__
         raise
     finally:
         with suppress(OSError):

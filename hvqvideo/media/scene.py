@@ -40,7 +40,7 @@ def scene() -> Iterator[Frame]:
 
 def _texture(random: np.random.Generator, rows: int, falloff: float) -> Floats:
     """Noise of unit spread whose detail fades with frequency, as in natural pictures."""
-    frequency = np.hypot(2 * np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(WORLD))
+    frequency = np.hypot(0.5 * np.fft.fftfreq(rows)[:, None], np.fft.rfftfreq(WORLD))
     spectrum = np.fft.rfft2(random.normal(size=(rows, WORLD))) / (frequency + 0.004) ** falloff
     noise = np.fft.irfft2(spectrum)
     return (noise - noise.mean()) / noise.std()
