@@ -42,7 +42,7 @@ def train_books(
     """
     check_options(method, entries)
     if not weights.sum() > 0:
-        raise HvqError("there is no detail to train on")
+        raise HvqError("the material is flat or too little: it has no detail to train on")
     if len(vectors) > MAX_VECTORS:
         kept = np.random.default_rng(seed).choice(len(vectors), MAX_VECTORS, replace=False)
         vectors, weights = vectors[kept], weights[kept]
@@ -52,6 +52,13 @@ def train_books(
         books = [_in_tree_order(hierarchy, book, patches) for book in range(len(BOOK_SIZES))]
         hierarchy = hierarchy._replace(books=books)
     return _pack(hierarchy)
+
+
+def unpack(books: Books) -> Hierarchy:
+    """The same tables with entries of unit length, and without the unused rows."""
+    parts = np.split(books.entries, np.cumsum(BOOK_SIZES)[:-1])
+    shapes = [unit(rows[rows.any(1)]).reshape(-1, 4, 4) for rows in parts]
+    return Hierarchy(list(books.tables), list(map(Book, books.last, shapes)))
 
 
 def _in_tree_order(hierarchy: Hierarchy, book: int, patches: Floats) -> Book:

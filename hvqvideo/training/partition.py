@@ -34,7 +34,7 @@ def _running_moments(counts: NDArray) -> NDArray[np.float64]:
     """Summed-area tables of 1, x, y, x^2 and y^2: any rectangle's moments take four reads."""
     x, y = np.ogrid[: counts.shape[0], : counts.shape[1]]
     sums = np.zeros((5, counts.shape[0] + 1, counts.shape[1] + 1))
-    for plane, factor in zip(sums, (1, x, y, x * x, y * y), strict=True):
+    for plane, factor in zip(sums, (np.ones(1), x, y, x * x, y * y), strict=True):
         np.multiply(counts, factor, out=plane[1:, 1:])
     return sums.cumsum(1, out=sums).cumsum(2, out=sums)
 

@@ -22,7 +22,7 @@ ZERO = CODES // 2
 HALF_CELLS = (CODES - 1) ** 2 // 2
 CONTRAST = 32  # a normalised patch's standard deviation, in byte values
 
-INNER_ROUNDS = 24  # rounds below the last level are cheap
+INNER_ROUNDS = 64  # rounds below the last level are cheap
 LAST_ROUNDS = 8
 PRIOR_SAMPLES = 4  # what a cell's two codes say of it counts as this many samples
 EMPTY_CELL_SHARE = 0.02  # of all weight, spread out to serve material unlike the training's
@@ -44,7 +44,8 @@ class Hierarchy(NamedTuple):
     def look_up(self, patches: Floats, book: int = -1) -> NDArray[np.uint16]:
         """Each patch's index in one of the books."""
         codes: NDArray = to_bytes(patches)
-        for level, table in enumerate([*self.tables, self.books[book].table]):
+        tables: list[NDArray] = [*self.tables, self.books[book].table]
+        for level, table in enumerate(tables):
             codes = table.ravel().take(cells_of(codes, level))
         return codes.ravel()
 

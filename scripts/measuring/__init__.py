@@ -1,0 +1,1 @@
+"""What the measuring scripts share: footage, codecs to compare, curves and pages."""
