@@ -14,6 +14,8 @@ from .filters import ACCURATE, AVERAGING, Chain, Layout, planes_of
 
 EDGE_STEP = 40  # between neighbouring chroma samples; camera footage seldom has it
 ROUNDS = 3
+# Larger pictures are seldom enlarged enough for the bleeding to show, and would be slowed most.
+MAX_PIXELS = 640 * 480
 
 
 def _edges(u: Pixels, v: Pixels) -> NDArray[np.bool_]:
@@ -36,6 +38,8 @@ class EdgeKeeper:
 
     def apply(self, picture: av.VideoFrame) -> None:
         """Changes the picture in place."""
+        if picture.width * picture.height > MAX_PIXELS:
+            return
         planes = planes_of(picture)
         edges = _edges(*planes[1:])
         if not edges.any():

@@ -8,13 +8,22 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import av
-from av.sidedata.sidedata import SideDataContainer
 
 from ..errors import HvqError
 from ..frame import Frame, Tags, _tags
 from ..settings import MAX_SIDE
 from .chroma import EdgeKeeper
-from .filters import ACCURATE, AVERAGING, FULL, LIMITED, Chain, Layout, is_upside_down, planes_of
+from .filters import (
+    ACCURATE,
+    AVERAGING,
+    FULL,
+    LIMITED,
+    Chain,
+    Layout,
+    is_upside_down,
+    planes_of,
+    side_data,
+)
 from .notices import Notices
 from .timeline import Timed
 from .tonemap import TRANSFER_NAMES, table_filter
@@ -36,11 +45,10 @@ class Orientation(NamedTuple):
     @classmethod
     def of(cls, picture: av.VideoFrame) -> "Orientation":
         """From its display matrix, to the nearest quarter turn."""
-        # Not `picture.side_data`, whose reference cycle keeps the pixels until a collection.
-        matrix = SideDataContainer(picture).get("DISPLAYMATRIX")  # type: ignore[call-arg]
+        matrix = side_data(picture, "DISPLAYMATRIX")
         if matrix is None:
             return cls()
-        a, b, _, c, d = struct.unpack_from("=5i", bytes(matrix))  # x' = ax + cy, y' = bx + dy
+        a, b, _, c, d = struct.unpack_from("=5i", matrix)  # x' = ax + cy, y' = bx + dy
         return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
 
     @property

@@ -71,6 +71,13 @@ class Chain:
                 return pictures
 
 
+def side_data(picture: av.VideoFrame, kind: str) -> bytes | None:
+    """Use this, never `picture.side_data`: PyAV 18 frees a colour profile's name twice."""
+    (bare,) = Chain(Layout.of(picture), ["sidedata=mode=delete:type=ICC_PROFILE"]).run(picture)
+    found = bare.side_data.get(kind)
+    return None if found is None else bytes(found)
+
+
 def planes_of(picture: av.VideoFrame) -> Planes:
     """Views of an 8-bit planar picture, which keep it alive."""
     y, u, v = (_view(plane) for plane in picture.planes)

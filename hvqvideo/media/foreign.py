@@ -17,7 +17,7 @@ from ..frame import Frame
 from ..settings import thread_count
 from . import opus
 from .conform import Conformer, Orientation, deinterlace
-from .filters import explained
+from .filters import explained, side_data
 from .reader import Reader, Request, Sound, Splitter
 from .timeline import Clock, Timed, mend_times, plausible_rate
 
@@ -79,10 +79,11 @@ class ForeignReader(Reader[av.VideoFrame]):
         self.has_sound = bool(self._container.streams.audio)
         still = self._format == "image2" or self._format.endswith("_pipe")
         aspect = self._video.sample_aspect_ratio or Fraction(1)
-        self._turn = Orientation.of(first.picture)
         self._conformer = Conformer(self.notice, request.selection.size, aspect, still)
-        self._conformer.begin(first.picture, self._turn)
-        self._report_tracks(first.picture)
+        with explained(f"cannot convert {request.name}"):
+            self._turn = Orientation.of(first.picture)
+            self._conformer.begin(first.picture, self._turn)
+            self._report_tracks(first.picture)
 
     def _open(self) -> InputContainer:
         return self.request.resources.enter_context(open_container(self._file, self.request.name))
@@ -112,7 +113,7 @@ class ForeignReader(Reader[av.VideoFrame]):
 
     def _report_tracks(self, picture: av.VideoFrame) -> None:
         streams = self._container.streams
-        if streams.subtitles or "A53_CC" in picture.side_data:
+        if streams.subtitles or side_data(picture, "A53_CC"):
             self.notice("subtitles are left out")
         if sum(not s.disposition & Disposition.attached_pic for s in streams.video) > 1:
             self.notice("further video tracks are left out")

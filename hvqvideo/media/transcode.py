@@ -73,7 +73,7 @@ def transcode(
     codec: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Converts a video or pictures to .hvq, or an .hvq file to the format that `target` names.
+    """Converts a video or pictures to .hvq, or to the other format that `target` names.
 
     `qp` to `codebook` are as for `Encoder`, and `codec` is for other formats. `size` is
     (width, height); `start` and `duration` are seconds. Whatever is changed, left out or lost
@@ -93,7 +93,7 @@ def transcode(
     elif given:
         raise HvqError(f"{next(iter(given))} is for writing .hvq, not {job.suffix}")
     else:
-        decode(job, codec, threads)
+        decode(job, codec, threads, only_hvq=False)
 
 
 def check_encodable(job: Job) -> None:
@@ -146,12 +146,12 @@ def _counted(source: Source, outcome: Outcome, job: Job) -> Iterator[Timed[Frame
         job.progress(outcome)
 
 
-def decode(job: Job, codec: str | None = None, threads: int | None = None) -> Outcome:
-    """Writes an .hvq stream in the format that the target's name calls for; `-` takes Y4M."""
+def decode(job: Job, codec: str | None, threads: int | None, only_hvq: bool = True) -> Outcome:
+    """Writes the format that the target's name calls for; `-` takes Y4M."""
     thread_count(threads)
     suffix = _export_suffix(job, codec)
     outcome, sound = Outcome(), job.audio and suffix in VIDEO_SUFFIXES
-    with open_source(job.source, job.selection, sound, threads, only_hvq=True) as source:
+    with open_source(job.source, job.selection, sound, threads, only_hvq) as source:
         notice = Notices("standard output" if job.target == PIPE else os.fspath(job.target))
         if job.audio and source.has_sound and not sound:
             notice(f"the sound is left out, since {suffix} cannot hold it")

@@ -271,7 +271,8 @@ def test_transcode_from_python(footage, tmp_path):
     hvq.transcode(str(coded), str(result))
     assert [(p.width, p.height) for p in pictures_of(result)] == [(160, 90)] * 10
     with pytest.warns(hvq.HvqWarning, match="sound is left out"):
-        hvq.transcode(coded, tmp_path / "out.y4m")
+        hvq.transcode(result, tmp_path / "out.y4m")
+    assert len(pictures_of(tmp_path / "out.y4m")) == 10
     for wrong in {}, {"qp": 20, "overwrite": True}, {"size": "big"}, {"start": -1}:
         with pytest.raises(hvq.HvqError):
             hvq.transcode(coded, result, **wrong)

@@ -18,7 +18,7 @@ from media_support import (
     quarters,
     rgb,
 )
-from PIL import Image, ImageOps
+from PIL import Image, ImageCms, ImageOps
 
 from hvqvideo.media import chroma, tonemap
 from hvqvideo.media.source import open_source
@@ -121,13 +121,15 @@ def test_rotation_and_mirroring(tmp_path, encode, turns, mirror):
     assert (frame.width, frame.pixel_aspect) == upright
 
 
+@pytest.mark.parametrize("name", ["in.jpg", "in.png"])
 @pytest.mark.parametrize("orientation", range(1, 9))
-def test_photo_orientation(tmp_path, orientation):
+def test_photo_with_orientation_and_colour_profile(tmp_path, orientation, name):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     exif = Image.Exif()
     exif[0x112] = orientation
-    Image.fromarray(quarters()).save(tmp_path / "in.jpg", exif=exif, quality=95)
-    upright = np.asarray(ImageOps.exif_transpose(Image.open(tmp_path / "in.jpg")))
-    assert_colours(first_frame(tmp_path / "in.jpg").to_rgb(), corner_colours(upright))
+    Image.fromarray(quarters()).save(tmp_path / name, exif=exif, icc_profile=profile, quality=95)
+    upright = np.asarray(ImageOps.exif_transpose(Image.open(tmp_path / name)))
+    assert_colours(first_frame(tmp_path / name).to_rgb(), corner_colours(upright))
 
 
 @pytest.mark.parametrize("output", ["o.mp4", "o.mkv --codec ffv1", "o.webm", "o.y4m"])
