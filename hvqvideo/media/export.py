@@ -131,12 +131,14 @@ class _Video:
 
     def _start(self, frame: Frame) -> None:
         size = self._size_for(frame)
+        self._configure(self.stream.codec_context, frame, size)
+        with explained(f"the encoder {self._codec.name} cannot be used for this video"):
+            self.stream.codec_context.open()
         if size != (frame.width, frame.height):
             self._notice(
                 f"{self._codec.canonical_name} cannot take {frame.width}x{frame.height}, "
                 f"so the edges are repeated to make {size[0]}x{size[1]}"
             )
-        self._configure(self.stream.codec_context, frame, size)
         self.stream.time_base, self.aspect = self._tick, frame.pixel_aspect
         if self._container.format.name in ("matroska", "webm"):
             self.placeholder = self.aspect != 1
@@ -156,7 +158,7 @@ class _Video:
             with suppress(av.FFmpegError):
                 trial = cast(av.VideoCodecContext, av.CodecContext.create(self._codec))
                 self._configure(trial, frame, size)
-                trial.open()
+                trial.encode(av.VideoFrame(*size, trial.pix_fmt or "yuv420p"))
                 trial.encode(None)
                 return size
         return safe

@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any, BinaryIO
@@ -26,6 +27,8 @@ INDEXED_FORMATS = ("mov", "matroska", "avi", "nut")  # a seek in these keeps the
 BROADCAST_FORMATS = ("mpegts", "mpeg")  # their clock may restart at any value
 LONGEST_BROADCAST_GAP = 10.0  # seconds, as FFmpeg has it
 RUN_UP = 1.0  # seconds decoded ahead of a start, for decoders and the deinterlacer to settle
+LENGTH_TOLERANCE = 1.0  # seconds by which a whole track may fall short of its header
+MATROSKA_END = re.compile(r"(\d{1,6}):(\d\d):(\d\d(?:\.\d+)?)")
 MAX_DECODER_THREADS = 8  # each holds frames of its own
 PATIENCE = 100  # frames that sound waits for the picture's clock to restart as its own did
 SPEECH_RATE = 16_000  # sound sampled no faster than this needs half the bits
@@ -75,7 +78,9 @@ class ForeignReader(Reader[av.VideoFrame]):
         self._origin = first.time
         self._format = self._container.format.name.split(",")[0]
         self.seeks = self._format in INDEXED_FORMATS and isinstance(file, str)
-        self.duration = self._claimed_duration()
+        self.duration = (
+            self._track_duration() or (self._container.duration or 0) / av.time_base or None
+        )
         self.has_sound = bool(self._container.streams.audio)
         still = self._format == "image2" or self._format.endswith("_pipe")
         aspect = self._video.sample_aspect_ratio or Fraction(1)
@@ -106,10 +111,12 @@ class ForeignReader(Reader[av.VideoFrame]):
         self._frames = _prepend(first, frames)
         return first
 
-    def _claimed_duration(self) -> float | None:
+    def _track_duration(self) -> float | None:
         if self._video.duration and self._video.time_base:
             return float(self._video.duration * self._video.time_base)
-        return self._container.duration / av.time_base if self._container.duration else None
+        if tag := MATROSKA_END.fullmatch(self._video.metadata.get("DURATION", "")):
+            return 3600 * int(tag[1]) + 60 * int(tag[2]) + float(tag[3]) - self._origin
+        return None
 
     def _report_tracks(self, picture: av.VideoFrame) -> None:
         streams = self._container.streams
@@ -162,9 +169,16 @@ class ForeignReader(Reader[av.VideoFrame]):
     def pictures(self, begin: float) -> Iterator[Timed[av.VideoFrame]]:
         if begin > RUN_UP and self.seeks:
             self._seek(self._origin + begin)
+        end = 0.0
         with explained(f"cannot read {self.request.name}"):
             frames = mend_times(self._frames, self._clock(), self._offsets)
-            yield from deinterlace(frames, self.notice)
+            for frame in deinterlace(frames, self.notice):
+                end = frame.time + frame.duration
+                yield frame
+        # FFmpeg takes many a file that was cut short for a whole one.
+        promised = self._track_duration() if self._format in INDEXED_FORMATS else None
+        if promised and end < promised - LENGTH_TOLERANCE:
+            self.notice(f"cut short: the picture ends after {end:.1f} s of {promised:.1f} s")
 
     def _seek(self, stamp: float) -> None:
         """Goes to a key frame before `stamp`, or back to the start where that cannot be done."""

@@ -219,6 +219,13 @@ def test_source_cut_short(tmp_path, encode, name):
     assert "left out" in notices
 
 
+def test_source_that_ends_before_its_header_says(tmp_path, encode):
+    source = counting_video(tmp_path / "in.mkv", 30, "ffv1", fps=2)
+    assert encode(source)[1] == ""
+    source.write_bytes(source.read_bytes()[: source.stat().st_size * 3 // 4])
+    assert "of 15.0 s" in encode(source)[1]
+
+
 def test_y4m_is_read_in_place_across_windows(tmp_path, monkeypatch):
     monkeypatch.setattr(y4m, "WINDOW_BYTES", 5000)
     samples = np.random.default_rng(1).integers(0, 256, (9, 33 * 31 + 2 * 17 * 16), np.uint8)
