@@ -152,8 +152,9 @@ class _Video:
     def _size_for(self, frame: Frame) -> tuple[int, int]:
         """The frame's own size if the encoder takes it, or else the least padding that it does."""
         sides = frame.width, frame.height
-        padded = [tuple(max(n + n % 2, least) for n in sides) for least in PADDED_SIDES]
-        *doubtful, safe = dict.fromkeys([sides, *cast(list[tuple[int, int]], padded)])
+        if self._codec.name == "libsvtav1" and min(sides) < PADDED_SIDES[-1]:
+            return _at_least(sides, PADDED_SIDES[-1])  # it takes less, but then corrupts memory
+        *doubtful, safe = dict.fromkeys([sides, *(_at_least(sides, n) for n in PADDED_SIDES)])
         for size in doubtful:
             with suppress(av.FFmpegError):
                 trial = cast(av.VideoCodecContext, av.CodecContext.create(self._codec))
@@ -213,6 +214,12 @@ class _Video:
         for packet in self.stream.encode(picture):
             packet.duration = self._durations.pop(packet.pts or 0, 0)
             self._container.mux(packet)
+
+
+def _at_least(sides: tuple[int, int], least: int) -> tuple[int, int]:
+    """The next even size with no side under `least`."""
+    width, height = (max(side + side % 2, least) for side in sides)
+    return width, height
 
 
 def _padded(frame: Frame, width: int, height: int) -> Frame:
