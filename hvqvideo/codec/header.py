@@ -1,0 +1,146 @@
+"""The bytes of a frame that come before its slices. Loads no Numba."""
+
+import struct
+import zlib
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..errors import DamagedError, HvqError
+from ..frame import MATRICES, SQUARE, Tags
+from ..settings import MAX_SIDE
+
+FORMAT_VERSION = 1
+UNIT = 64  # the side of the largest block; a slice is a run of rows of these
+MAX_SLICES = 16
+MAX_QUANTISER = 255
+LINK_MASK = (1 << 15) - 1
+
+_KEY = 0x80
+_PREDICTED = struct.Struct(">HB")  # link, quantiser
+_SEQUENCE = struct.Struct(">BBHHbB4s")  # version, quantiser, size, chroma, flags, codebook
+_ASPECT = struct.Struct(">HH")
+_SLICE_COUNT, _BT709, _FULL_RANGE, _HAS_ASPECT, _RESERVED = 0x0F, 0x10, 0x20, 0x40, 0x80
+_LONGEST_LENGTH = 5  # bytes
+
+
+class Sequence(NamedTuple):
+    """What a key frame says of itself and of the frames that are predicted from it."""
+
+    width: int
+    height: int
+    tags: Tags
+    codebook: bytes
+    slices: int = 1
+    chroma_offset: int = 0  # added to the quantiser
+
+    @property
+    def unit_rows(self) -> int:
+        return -(-self.height // UNIT)
+
+
+class Span(NamedTuple):
+    """A slice: its rows of units, and its bytes within the frame."""
+
+    first_row: int
+    end_row: int
+    start: int
+    end: int
+
+
+def is_keyframe(data: bytes) -> bool:
+    return len(data) > 0 and data[0] >= _KEY
+
+
+def first_link(keyframe: bytes) -> int:
+    """Predicted frames count up from here, so that a decoder can tell if one is not the next."""
+    return zlib.crc32(keyframe) & LINK_MASK
+
+
+def write_key(sequence: Sequence, quantiser: int) -> bytes:
+    width, height, (matrix, full_range, aspect), codebook, slices, chroma = sequence
+    flags = slices - 1 | MATRICES.index(matrix) * _BT709 | full_range * _FULL_RANGE
+    flags |= (aspect != SQUARE) * _HAS_ASPECT
+    fixed = _SEQUENCE.pack(_KEY | FORMAT_VERSION, quantiser, width, height, chroma, flags, codebook)
+    return fixed if aspect == SQUARE else fixed + _ASPECT.pack(*aspect.as_integer_ratio())
+
+
+def blank_size(sequence: Sequence) -> int:
+    """The size of a key frame whose slices are empty. A predicted one is smaller."""
+    return len(write_key(sequence, 0)) + 2 * (sequence.slices - 1)
+
+
+def read_key(data: bytes) -> tuple[Sequence, int, int]:
+    """The sequence, the quantiser, and where the slice table starts."""
+    if (version := data[0] & ~_KEY) > FORMAT_VERSION:
+        raise HvqError(f"the frame has format version {version}: upgrade hvqvideo to decode it")
+    _, quantiser, width, height, chroma, flags, codebook = _unpack(_SEQUENCE, data, 0)
+    end, terms = _SEQUENCE.size, (1, 1)
+    if flags & _HAS_ASPECT:
+        end, terms = end + _ASPECT.size, _unpack(_ASPECT, data, end)
+    if not (0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE):
+        raise DamagedError(f"a frame of {width}x{height} is outside 1x1 to {MAX_SIDE}x{MAX_SIDE}")
+    if version == 0 or flags & _RESERVED or 0 in terms:
+        raise DamagedError("the key frame's header is damaged")
+    tags = Tags(MATRICES[bool(flags & _BT709)], bool(flags & _FULL_RANGE), Fraction(*terms))
+    sequence = Sequence(width, height, tags, codebook, (flags & _SLICE_COUNT) + 1, chroma)
+    return sequence, quantiser, end
+
+
+def read_sequence(data: bytes) -> Sequence:
+    if not is_keyframe(data):
+        raise DamagedError("this is not a key frame")
+    return read_key(data)[0]
+
+
+def write_predicted(link: int, quantiser: int) -> bytes:
+    return _PREDICTED.pack(link, quantiser)
+
+
+def read_predicted(data: bytes) -> tuple[int, int, int]:
+    """The link, the quantiser, and where the slice table starts."""
+    link, quantiser = _unpack(_PREDICTED, data, 0)
+    return link, quantiser, _PREDICTED.size
+
+
+def write_slice_table(spans: list[Span]) -> bytes:
+    """Rows and bytes of every slice but the last, which takes what is left of both."""
+    table = bytearray()
+    for first_row, end_row, start, end in spans[:-1]:
+        table.append(end_row - first_row)
+        length = end - start
+        while length >= 0x80:
+            table.append(0x80 | length & 0x7F)
+            length >>= 7
+        table.append(length)
+    return bytes(table)
+
+
+def read_slice_table(data: bytes, at: int, sequence: Sequence) -> list[Span]:
+    sizes = []
+    for _ in range(sequence.slices - 1):
+        length, end = _read_length(data, at + 1)
+        sizes.append((data[at], length))
+        at = end
+    spans, row = [], 0
+    for rows, length in sizes:
+        spans.append(Span(row, row + rows, at, at + length))
+        row, at = row + rows, at + length
+    spans.append(Span(row, sequence.unit_rows, at, len(data)))
+    if at > len(data) or any(span.first_row >= span.end_row for span in spans):
+        raise DamagedError("the frame's slices do not fit it")
+    return spans
+
+
+def _read_length(data: bytes, at: int) -> tuple[int, int]:
+    length = 0
+    for count, byte in enumerate(data[at : at + _LONGEST_LENGTH]):
+        length |= (byte & 0x7F) << 7 * count
+        if byte < 0x80:
+            return length, at + count + 1
+    raise DamagedError("the frame's slice table is damaged")
+
+
+def _unpack(layout: struct.Struct, data: bytes, at: int) -> tuple:
+    if len(data) < at + layout.size:
+        raise DamagedError("the frame is cut short")
+    return layout.unpack_from(data, at)

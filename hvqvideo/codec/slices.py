@@ -1,0 +1,149 @@
+"""The course of a picture and of its slices, and how threads share them out."""
+
+import numpy as np
+
+from ..jit import inline, kernel
+from ..simd import (
+    I32,
+    U8,
+    X16,
+    X32,
+    Pointer,
+    Table,
+    atomic_add,
+    atomic_load,
+    atomic_store,
+    clamp,
+    load,
+    pause,
+    splat,
+    store,
+)
+from ..vq.codebook import CONTEXTS
+from . import contexts
+from .entropy import SYMBOLS, Way, begin, code_symbol
+from .header import MAX_QUANTISER, UNIT
+from .loop_filter import STRIP_ROWS, filter_strips
+from .pixels import extend
+from .state import CELL_LOG, UNIT_LOG, Picture, Slice
+
+QUANTISERS_PER_OCTAVE = 24
+UNIT_QUANTISER = 40  # the one whose step is 1
+STEP_LIST = np.rint(
+    64 * 2 ** ((np.arange(MAX_QUANTISER + 1) - UNIT_QUANTISER) / QUANTISERS_PER_OCTAVE)
+)
+_STEPS = Table(STEP_LIST, I32)
+
+
+@kernel
+def begin_picture(
+    picture: Picture, target: Pointer, reference: Pointer, key: bool, quantiser: int, turn: int
+) -> None:
+    """`turn` alternates from one picture to the next."""
+    picture.key = key
+    picture.motions = picture.motion_store + turn * picture.motion_span
+    picture.old_motions = picture.motion_store + (1 - turn) * picture.motion_span
+    for index in range(3):
+        plane = picture.planes[index]
+        plane.pixels, plane.reference = target + plane.origin, reference + plane.origin
+        plane.step = _STEPS[
+            clamp(quantiser + plane.chroma * picture.chroma_offset, 0, MAX_QUANTISER)
+        ]
+
+
+@kernel
+def begin_slice(part: Slice, way: Way, index: int) -> None:
+    picture = part.picture
+    part.top, part.damaged = picture.seams[index] * UNIT, 0
+    part.bottom = min(picture.seams[index + 1] * UNIT, picture.planes[0].height)
+    for at in range(0, picture.planes[0].width + UNIT - 1 >> UNIT_LOG):
+        part.upper_grain[at] = part.upper_grain[at + 128] = 0
+    if picture.key:
+        for at in range(0, CONTEXTS * SYMBOLS, SYMBOLS):
+            store(part.coder.odds + at, load(picture.first_odds + at, X16))
+    begin(part.coder, way)
+
+
+@kernel
+def begin_row(part: Slice, y: int) -> None:
+    """Before a row of units."""
+    columns = part.picture.columns
+    for index in range(3):
+        plane = part.picture.planes[index]
+        part.left_grain[index] = 0
+        kinds = plane.kinds + (y >> CELL_LOG + plane.chroma) * columns
+        for at in range(0, (UNIT >> CELL_LOG + plane.chroma) * columns, 32):
+            store(kinds + at, splat(0, U8, X32))
+
+
+@kernel
+def extend_row(part: Slice, y: int) -> None:
+    """After a row of units. Margins repeat the pixels as they were before the loop filter."""
+    for index in range(3):
+        plane = part.picture.planes[index]
+        extend(plane, y >> plane.chroma, min(y + UNIT >> plane.chroma, plane.height))
+
+
+@kernel
+def filter_row(part: Slice, way: Way, y: int) -> None:
+    """Codes the row's two strengths, and filters as far as the pixels below are known.
+
+    The strip on each side of a seam between slices is left for `_filter_seams`.
+    """
+    planes, row = part.picture.planes, y >> UNIT_LOG
+    for index in range(2):
+        strengths = planes[index].strengths
+        strengths[row] = code_symbol(part.coder, way, contexts.STRENGTH + index, strengths[row])
+    planes[2].strengths[row] = planes[1].strengths[row]
+    bottom = min(y + UNIT, part.bottom)
+    for index in range(3):
+        rows = STRIP_ROWS << planes[index].chroma
+        first = y // rows + (y > 0 if y == part.top else -1)
+        end = bottom // rows - (bottom < planes[0].height)
+        filter_strips(part, index, first, end, bottom == part.bottom)
+
+
+@inline
+def _filter_seams(part: Slice) -> None:
+    picture = part.picture
+    for seam in range(1, picture.slices):
+        for index in range(3):
+            strip = picture.seams[seam] * (UNIT // STRIP_ROWS) >> picture.planes[index].chroma
+            filter_strips(part, index, strip - 1, strip + 1, True)
+
+
+@inline
+def open_picture(picture: Picture) -> None:
+    """From here on, any thread may claim the slices."""
+    atomic_store(picture.finished, 0)
+    atomic_store(picture.claimed, 0)
+
+
+@kernel
+def claim_slice(picture: Picture, patience: int) -> int:
+    """A slice that is now this thread's to code, or -1 if none turns up within `patience` tries."""
+    for _ in range(patience + 1):
+        if atomic_load(picture.claimed) < picture.slices:
+            index = atomic_add(picture.claimed, 1)
+            if index < picture.slices:
+                return index
+        pause()
+    return -1
+
+
+@kernel
+def end_slice(part: Slice) -> None:
+    """Whoever finishes last completes the picture, and counts that as one more slice."""
+    picture = part.picture
+    if atomic_add(picture.finished, 1) == picture.slices - 1:
+        _filter_seams(part)
+        atomic_add(picture.finished, 1)
+
+
+@kernel
+def await_picture(picture: Picture, patience: int) -> bool:
+    for _ in range(patience):
+        if atomic_load(picture.finished) > picture.slices:
+            return True
+        pause()
+    return False

@@ -1,0 +1,126 @@
+"""Coding one picture at a given quantiser. A picture can be coded again until it is kept."""
+
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from ..codec import header
+from ..codec.canvas import Canvas
+from ..codec.crew import Crew
+from ..codec.header import MAX_QUANTISER, UNIT, Sequence, Span
+from ..codec.slices import QUANTISERS_PER_OCTAVE
+from ..codec.state import CELL_LOG, UNIT_LOG
+from ..frame import Planes
+from ..vq.codebook import Codebook
+from ..vq.lookup import books_of
+from .effort import fill_effort
+from .rate import BLANK
+from .slices import WORST_UNIT_BYTES, prepare, set_source, work
+from .state import Job, Trial, Worker
+
+_BYTES_PER_PIXEL = 6  # noise takes about 3 at qp 0
+_UNIT_LABOUR = 2 * UNIT * UNIT  # what a unit takes apart from its search
+
+
+def slice_count(width: int, height: int) -> int:
+    """2 at 720p, 4 at 1080p, 8 at 4K. It does not depend on the threads, so nor do the bytes."""
+    count = sum(width * height >= pixels for pixels in (900_000, 2_000_000, 8_000_000, 32_000_000))
+    return max(min(1 << count, -(-height // UNIT) // 2), 1)
+
+
+def _place_trials(trials: list[Trial], square: int, x: int, y: int, log: int, cell: int) -> None:
+    trial, cells, half = trials[square], 1 << 2 * (log - CELL_LOG), 1 << log - 1
+    trial.x, trial.y, trial.block.log, trial.first_cell = x, y, log, cell
+    bits = (1 << cells) - 1 << cell
+    trial.cells = bits - (bits >> 63 << 64)  # as a signed word
+    for quarter in range(4 if log > CELL_LOG else 0):
+        place = x + (quarter & 1) * half, y + (quarter >> 1) * half
+        _place_trials(
+            trials, 4 * square + 1 + quarter, *place, log - 1, cell + quarter * cells // 4
+        )
+
+
+class PictureCoder:
+    def __init__(self, sequence: Sequence, codebook: Codebook, preset: str, threads: int) -> None:
+        self.sequence, self._job = sequence, Job()
+        self.shared = shared = self._job.shared
+        self.canvas = Canvas(shared.picture, sequence, codebook)
+        fill_effort(shared.effort, preset)
+        self._job.workers, self.workers = Worker.many(sequence.slices)
+        for worker in self.workers:
+            worker.shared, worker.effort, worker.books = shared, shared.effort, books_of(codebook)
+            worker.part.picture = shared.picture
+            _place_trials(worker.trials, 0, 0, 0, UNIT_LOG, 0)
+        shared.row_bytes = _BYTES_PER_PIXEL * UNIT * shared.picture.planes[0].width
+        size = sequence.unit_rows * shared.row_bytes + sequence.slices * WORST_UNIT_BYTES
+        shared.data = np.empty(size, np.uint8)
+        self._data, self._spans = shared.data.data, shared.spans.data
+        self._crew = Crew(work, self._job, min(threads, sequence.slices) - 1)
+        self.target, self._link = self.canvas.reference, 0
+        self._balance([1] * sequence.unit_rows)
+
+    def load(self, planes: Planes) -> None:
+        """The planes' rows must be contiguous, and the caller keeps them alive."""
+        set_source(self._job.address, *planes)
+        self.target = self.canvas.free_buffer()
+
+    def code(self, key: bool, quantiser: int) -> bytes:
+        """Past the format's last quantiser the step stays, and bits count for more and more."""
+        canvas, coded = self.canvas, min(quantiser, MAX_QUANTISER)
+        self.shared.thrift = 4 ** ((quantiser - coded) / QUANTISERS_PER_OCTAVE)
+        self.shared.blank = quantiser >= BLANK
+        prepare(
+            self._job.address, self.target.memory, canvas.reference.memory, key, coded, canvas.turn
+        )
+        self._crew.run()
+        head = (
+            header.write_key(self.sequence, coded)
+            if key
+            else header.write_predicted(self._link, coded)
+        )
+        if self.sequence.slices == 1:
+            return head + self._data[self._spans[0] : self._spans[1]]
+        bounds = self._spans[: 2 * self.sequence.slices]
+        spans = [
+            Span(*rows, *bounds[2 * at : 2 * at + 2])
+            for at, rows in enumerate(pairwise(self._seams))
+        ]
+        slices = (self._data[span.start : span.end] for span in spans)
+        return b"".join([head, header.write_slice_table(spans), *slices])
+
+    def keep(self, data: bytes) -> None:
+        """Makes the picture coded last, as `data`, the reference for the next."""
+        self.canvas.keep(self.target)
+        link = header.first_link(data) if header.is_keyframe(data) else self._link
+        self._link = link + 1 & header.LINK_MASK
+        if self.sequence.slices > 1:
+            fixed = _UNIT_LABOUR * -(-self.sequence.width // UNIT)
+            self._balance([fixed + row for row in self.shared.labour[: self._seams[-1]].tolist()])
+
+    def save_odds(self) -> None:
+        """Call this before coding a predicted picture that may be recoded."""
+        self._odds = [worker.part.coder.odds.copy() for worker in self.workers]
+
+    def recode(self, key: bool, quantiser: int) -> bytes:
+        if not key:
+            for worker, odds in zip(self.workers, self._odds, strict=True):
+                worker.part.coder.odds[:] = odds
+        return self.code(key, quantiser)
+
+    def intra_share(self) -> float:
+        """Of the picture coded last."""
+        cells = sum(self.shared.intra_cells.data)
+        return (cells << 2 * CELL_LOG) / (self.sequence.width * self.sequence.height)
+
+    def _balance(self, labour: list[int]) -> None:
+        """Moves the seams so that each slice has about the same work to do."""
+        sums, slices = list(accumulate(labour, initial=0)), self.sequence.slices
+        self._seams = [0]
+        for seam in range(1, slices):
+            rows, share = (
+                range(self._seams[-1] + 1, len(sums) - slices + seam),
+                sums[-1] * seam / slices,
+            )
+            self._seams.append(min((abs(sums[row] - share), row) for row in rows)[1])
+        self._seams.append(len(labour))
+        self.shared.picture.seams[: slices + 1] = self._seams

@@ -1,0 +1,146 @@
+"""The public encoder."""
+
+import threading
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from ..codec.header import Sequence, blank_size
+from ..errors import HvqError
+from ..frame import Frame, Pixels, Tags, check_planes
+from ..settings import CodebookSource, Settings, check_size, thread_count
+from ..vq.codebook import load_codebook
+from .coder import PictureCoder, slice_count
+from .rate import control_for, fit
+
+CHROMA_OFFSET = -8  # quantisers: colour is cheap, and a finer step keeps it from smearing
+_CUT_SHARE = 0.6  # of a picture that prediction from the last one fails on
+
+
+class Encoder:
+    """Turns frames of one size into bytes, one call for each, holding none back.
+
+    Give at most one of `qp` (0 to 51, lower is better; 26 by default), `bitrate` (bits a second)
+    and `bpp` (bits a pixel that no frame may exceed). `preset` is "live", "balanced" or "best".
+    `threads` defaults to every core. `codebook` is the path of a file from `hvq train`.
+    """
+
+    def __init__(
+        self,
+        width: int,
+        height: int,
+        *,
+        fps: float | Fraction = 30,
+        qp: int | None = None,
+        bitrate: float | None = None,
+        bpp: float | None = None,
+        preset: str = "balanced",
+        keyframe_interval: int = 300,
+        threads: int | None = None,
+        codebook: CodebookSource = None,
+    ) -> None:
+        self._size = width, height = check_size(width, height)
+        self._settings = Settings(fps, qp, bitrate, bpp, preset, keyframe_interval, threads)
+        book = load_codebook(codebook)
+        if book.tables is None:
+            raise HvqError("this codebook can only decode: it has no lookup tables")
+        slices = slice_count(width, height)
+        sequence = Sequence(width, height, Tags(), book.identity, slices, CHROMA_OFFSET)
+        self._control = control_for(self._settings, width * height, blank_size(sequence), None)
+        self._coder = PictureCoder(sequence, book, preset, thread_count(threads))
+        self._age = 0  # of the next frame, in frames since the key frame
+        self._key_wanted, self._time, self._intra_share = True, None, 0.0
+        self._lock = threading.Lock()
+
+    @property
+    def width(self) -> int:
+        return self._size[0]
+
+    @property
+    def height(self) -> int:
+        return self._size[1]
+
+    def request_keyframe(self) -> None:
+        """Makes the next frame a key frame. Any thread may call this."""
+        self._key_wanted = True
+
+    def set_rate(
+        self, *, qp: int | None = None, bitrate: float | None = None, bpp: float | None = None
+    ) -> None:
+        """Takes one of the three, from the next frame on. Any thread may call this."""
+        if qp is None and bitrate is None and bpp is None:
+            raise HvqError("give one of qp, bitrate and bpp")
+        settings = replace(self._settings, qp=qp, bitrate=bitrate, bpp=bpp)
+        with self._lock:
+            self._steer(settings, self._coder.sequence)
+
+    def encode(self, frame: Frame) -> bytes:
+        """The coded frame. Under `bitrate`, frames without a time are 1 / fps apart."""
+        if not isinstance(frame, Frame):
+            raise HvqError(f"expected a Frame, as from Frame.from_bgr, not {type(frame).__name__}")
+        y, u, v = frame._planes
+        check_planes(frame._planes)
+        if y.shape[::-1] != self._size:
+            raise HvqError(
+                f"the frame is {frame.width}x{frame.height}, "
+                f"but the encoder was made for {self.width}x{self.height}"
+            )
+        planes = _by_rows(y), _by_rows(u), _by_rows(v)
+        with self._lock:
+            if frame._tags != self._coder.sequence.tags:
+                self._retag(frame._tags)
+            self._control.advance(self._interval(frame._time))
+            self._coder.load(planes)
+            return self._code()
+
+    def _code(self) -> bytes:
+        coder, control, age = self._coder, self._control, self._age
+        if self._key_wanted or age >= self._settings.keyframe_interval:
+            self._key_wanted, age = False, 0
+        self._age = self._settings.keyframe_interval  # if this fails, start afresh
+        aim = control.aim(age)
+        if age and control.may_recode:
+            coder.save_odds()
+        data = coder.code(age == 0, aim.quantiser)
+        if age and self._is_cut():
+            age, aim = 0, control.aim(0)
+            data = coder.code(True, aim.quantiser)
+        if control.may_recode:
+            data, quantiser = fit(partial(coder.recode, age == 0), aim, data)
+            control.learn(age, quantiser, len(data))
+        coder.keep(data)
+        self._age = age + 1
+        return data
+
+    def _is_cut(self) -> bool:
+        """Footage that is never predictable, such as noise, is not a run of cuts."""
+        before, self._intra_share = self._intra_share, self._coder.intra_share()
+        return self._intra_share > _CUT_SHARE and before < _CUT_SHARE / 2
+
+    def _interval(self, time: float | None) -> float:
+        before, self._time = self._time, time
+        if time is None or before is None or time <= before:
+            return 1 / float(self._settings.fps)
+        return time - before
+
+    def _steer(self, settings: Settings, sequence: Sequence) -> None:
+        pixels = self.width * self.height
+        self._control = control_for(settings, pixels, blank_size(sequence), self._control)
+        self._settings = settings
+
+    def _retag(self, tags: Tags) -> None:
+        sequence = self._coder.sequence._replace(tags=tags)
+        self._steer(self._settings, sequence)  # the header may have grown
+        self._coder.sequence, self._key_wanted = sequence, True
+
+
+def _by_rows(plane: Pixels) -> Pixels:
+    down, across = plane.strides
+    return plane if across == 1 and down >= 0 else plane.copy()
+
+
+def warm_up() -> None:
+    """Compiles or loads the encoder's kernels now, so that the first frame does not wait."""
+    Encoder(2, 2, threads=1).encode(Frame.from_bgr(np.zeros((2, 2, 3), np.uint8)))

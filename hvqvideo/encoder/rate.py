@@ -1,0 +1,182 @@
+"""Rate control: which quantiser each frame gets. There are four quantisers to a qp."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..codec.header import MAX_QUANTISER
+from ..errors import HvqError
+from ..settings import DEFAULT_QP, Settings
+
+BLANK = MAX_QUANTISER + 96  # at which nothing is coded; between the two, bits grow ever dearer
+BUFFER_SECONDS = 0.5
+
+_QP_ZERO = 24
+_PER_HALVING = 22  # quantisers that halve a frame's size, roughly
+# Frames are predicted from one another, so a few good ones lift all the rest.
+_KEY_DROP, _LONE_KEY_DROP = 24, 12
+_CYCLE = (-10, 6, 2, 6)
+
+
+class Aim(NamedTuple):
+    """Where to start, and the sizes in bytes between which a frame is accepted."""
+
+    quantiser: int
+    least: float = 0
+    most: float = math.inf
+
+
+def fit(code: Callable[[int], bytes], aim: Aim, data: bytes) -> tuple[bytes, int]:
+    """Recodes `data` until it is within the aim, or else as large as it may be."""
+    quantiser, too_fine, fits, boldness = aim.quantiser, -1, BLANK, 1.0
+    while not aim.least <= len(data) <= aim.most:
+        if len(data) > aim.most:
+            too_fine = quantiser
+        else:
+            fits = quantiser
+        if too_fine + 1 >= fits:
+            return data if quantiser == fits else code(fits), fits
+        middle = (max(aim.least, 0.8 * aim.most) + aim.most) / 2
+        change = round(boldness * _PER_HALVING * math.log2(len(data) / middle))
+        quantiser = min(max(quantiser + change, too_fine + 1), fits - 1)
+        boldness = 2 * boldness if too_fine < 0 or fits == BLANK else 1
+        data = code(quantiser)
+    return data, quantiser
+
+
+def _bounded(quantiser: float) -> int:
+    return min(max(round(quantiser), 0), BLANK - 1)
+
+
+class Control:
+    """A fixed qp, and the interface of the others. `age` counts frames since the key frame."""
+
+    may_recode = False
+
+    def __init__(self, settings: Settings) -> None:
+        self._base: float = _QP_ZERO + 4 * (DEFAULT_QP if settings.qp is None else settings.qp)
+        self._key_drop = min(_LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), _KEY_DROP)
+
+    def advance(self, seconds: float) -> None:
+        """Before each frame, with the time since the last."""
+
+    def aim(self, age: int) -> Aim:
+        return Aim(_bounded(self._base + self._offset(age)))
+
+    def learn(self, age: int, quantiser: int, size: int) -> None:
+        """After each frame."""
+
+    def _offset(self, age: int) -> float:
+        return _CYCLE[age % len(_CYCLE)] if age else -self._key_drop
+
+
+def _first_guess(bits_per_pixel: float) -> float:
+    """For a key frame of ordinary footage."""
+    return 130 - _PER_HALVING * math.log2(bits_per_pixel)
+
+
+class SizeControl(Control):
+    """Every frame just under a fixed size."""
+
+    may_recode = True
+    _FULL, _FULL_KEY, _INTENDED = 0.88, 0.98, 0.95  # shares of the budget
+
+    def __init__(self, settings: Settings, pixels: int, smallest: int) -> None:
+        assert settings.bpp
+        self._budget = math.floor(min(settings.bpp, 1000) * pixels / 8)
+        if self._budget < smallest:
+            raise HvqError(
+                f"bpp {settings.bpp:g} allows {self._budget} bytes a frame, "
+                f"and a key frame of this size needs {smallest}"
+            )
+        self._next = [_first_guess(settings.bpp)] * 2  # for a key frame, and for a predicted one
+
+    def aim(self, age: int) -> Aim:
+        least = self._budget * (self._FULL if age else self._FULL_KEY)
+        return Aim(_bounded(self._next[age > 0]), least, self._budget)
+
+    def learn(self, age: int, quantiser: int, size: int) -> None:
+        miss = math.log2(size / (self._INTENDED * self._budget))
+        self._next[age > 0] = quantiser + _PER_HALVING * miss / 2
+
+
+class BitrateControl(Control):
+    """A steady quality, steered so that the bytes keep pace with time and fit the buffer.
+
+    Amounts of data are measured in the seconds that they take to send.
+    """
+
+    may_recode = True
+    _MEMORY = 1.5  # seconds over which the footage's appetite is averaged
+    _HORIZON = 1.0  # seconds over which a debt is paid back
+    _INTENDED_DEBT, _MOST_CREDIT = 0.1, 0.2
+    _FIRST_KEY = 0.3, 0.42
+    _KEY_SHARE = 0.85  # of the buffer's room, so that the next frames are not starved
+
+    def __init__(self, settings: Settings, pixels: int, smallest: int) -> None:
+        super().__init__(settings)
+        assert settings.bitrate
+        self._byte_rate, self._smallest = settings.bitrate / 8, smallest
+        self._interval = 1 / float(settings.fps)
+        needed = smallest / min(self._interval, BUFFER_SECONDS)
+        if self._byte_rate < needed:
+            raise HvqError(
+                f"bitrate {settings.bitrate:g} is too low: "
+                f"these frames need {math.ceil(8 * needed)} bits a second"
+            )
+        first = self._FIRST_KEY[1] * settings.bitrate / pixels
+        self._base = _first_guess(first) + self._key_drop
+        self._lone_keys = settings.keyframe_interval == 1
+        self._fullness = self._debt = 0.0
+        self._appetite = self._observed = 0.0  # fading sums: data at quantiser 0, and time
+        self._started = False
+
+    def continue_from(self, other: "BitrateControl") -> None:
+        """Keeps what is known of the footage, and what is still in the buffer."""
+        ratio = other._byte_rate / self._byte_rate
+        self._fullness = self._debt = min(other._fullness * ratio, BUFFER_SECONDS / 2)
+        self._appetite, self._observed = other._appetite * ratio, other._observed
+        self._base, self._started = other._base + _PER_HALVING * math.log2(ratio), other._started
+
+    def advance(self, seconds: float) -> None:
+        self._interval = min(seconds, BUFFER_SECONDS)
+        self._fullness = max(self._fullness - seconds, 0)
+        self._debt = max(self._debt - seconds, -self._MOST_CREDIT)
+        if self._observed:
+            excess = self._debt + self._interval / 2 - self._INTENDED_DEBT
+            danger = max(self._fullness / BUFFER_SECONDS - 0.6, 0)
+            pace = math.exp(-excess / self._HORIZON - 2 * danger)
+            self._base = _PER_HALVING * math.log2(self._appetite / (self._observed * pace))
+
+    def aim(self, age: int) -> Aim:
+        quantiser = _bounded(self._base + self._offset(age))
+        if not self._started and not self._lone_keys:
+            least, most = (seconds * self._byte_rate for seconds in self._FIRST_KEY)
+            return Aim(quantiser, least, max(most, self._smallest))
+        room = (BUFFER_SECONDS - self._fullness) * self._byte_rate
+        return Aim(quantiser, 0, max(room * (0.99 if age else self._KEY_SHARE), self._smallest))
+
+    def learn(self, age: int, quantiser: int, size: int) -> None:
+        seconds, base = size / self._byte_rate, quantiser - self._offset(age)
+        self._fullness, self._debt = self._fullness + seconds, self._debt + seconds
+        if self._started or self._lone_keys:
+            # A rare key frame is paid for as debt; counted in full, it would be paid for twice.
+            counted = seconds if age or self._lone_keys else min(seconds, 3 * self._interval)
+            fade = math.exp(-self._interval / self._MEMORY)
+            self._appetite = self._appetite * fade + counted * 2 ** (base / _PER_HALVING)
+            self._observed = self._observed * fade + self._interval
+        else:
+            self._base = base
+        self._started = True
+
+
+def control_for(settings: Settings, pixels: int, smallest: int, before: Control | None) -> Control:
+    """`smallest` is the most that a blank frame can take, in bytes."""
+    if settings.bpp is not None:
+        return SizeControl(settings, pixels, smallest)
+    if settings.bitrate is None:
+        return Control(settings)
+    control = BitrateControl(settings, pixels, smallest)
+    if isinstance(before, BitrateControl):
+        control.continue_from(before)
+    return control

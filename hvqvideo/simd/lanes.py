@@ -1,0 +1,41 @@
+"""Moving lanes about."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from llvmlite import ir
+
+from .values import INDEX, Builder, Order, Value, primitive, vector
+
+
+def pick(builder: Builder, lanes: Iterable[int], first: Any, second: Any = None) -> Any:
+    """The given lanes of one IR vector, or of two laid end to end."""
+    order = [INDEX(lane) for lane in lanes]
+    mask = ir.Constant(ir.VectorType(INDEX, len(order)), order)
+    return builder.shuffle_vector(first, first if second is None else second, mask)
+
+
+def concatenate(builder: Builder, parts: list[Any]) -> Any:
+    """A power of two of IR vectors, end to end."""
+    while len(parts) > 1:
+        lanes = range(2 * parts[0].type.count)
+        parts = [pick(builder, lanes, *parts[at : at + 2]) for at in range(0, len(parts), 2)]
+    return parts[0]
+
+
+@primitive
+def join(builder: Builder, *parts: Value) -> Value:
+    """Two, four or eight vectors end to end."""
+    return vector(parts[0].type.element, concatenate(builder, [part.ir for part in parts]))
+
+
+@primitive
+def shuffle(builder: Builder, value: Value, order: Order) -> Value:
+    return vector(value.type.element, pick(builder, order.lanes, value.ir))
+
+
+@primitive
+def pair_sums(builder: Builder, value: Value) -> Value:
+    """Half as many integer lanes, each the sum of two neighbours."""
+    even, odd = (pick(builder, range(first, value.type.lanes, 2), value.ir) for first in (0, 1))
+    return vector(value.type.element, builder.add(even, odd))

@@ -1,0 +1,61 @@
+"""Operations on single integers that Python lacks, or that Numba makes slow."""
+
+from llvmlite import binding, ir
+
+from .memory import access
+from .values import BOOL, INDEX, WORD, Builder, Value, integer, intrinsic, primitive
+
+
+@primitive
+def clamp(builder: Builder, value: Value, low: Value, high: Value) -> Value:
+    raised = intrinsic(builder, "smax.i64", WORD, value.ir, low.ir)
+    return integer(intrinsic(builder, "smin.i64", WORD, raised, high.ir))
+
+
+@primitive
+def bit_length(builder: Builder, value: Value) -> Value:
+    """Of an integer that is not negative."""
+    return integer(builder.sub(WORD(64), builder.ctlz(value.ir, BOOL.ir(0))))
+
+
+@primitive
+def trailing_zeros(builder: Builder, value: Value) -> Value:
+    return integer(builder.cttz(value.ir, BOOL.ir(0)))
+
+
+@primitive
+def divide(builder: Builder, dividend: Value, divisor: Value) -> Value:
+    """Unsigned 32-bit division, by anything but zero."""
+    quotient = builder.udiv(builder.trunc(dividend.ir, INDEX), builder.trunc(divisor.ir, INDEX))
+    return integer(builder.zext(quotient, WORD))
+
+
+@primitive
+def float_bits(builder: Builder, value: Value) -> Value:
+    """A double's bits, which for positive numbers rise as the logarithm does."""
+    return integer(builder.bitcast(value.ir, WORD))
+
+
+@primitive
+def atomic_add(builder: Builder, word: Value, amount: Value) -> Value:
+    """Returns the value from before."""
+    return integer(builder.atomic_rmw("add", access(builder, word, 1, WORD), amount.ir, "seq_cst"))
+
+
+@primitive
+def atomic_load(builder: Builder, word: Value) -> Value:
+    return integer(builder.load_atomic(access(builder, word, 1, WORD), "acquire", 8))
+
+
+@primitive
+def atomic_store(builder: Builder, word: Value, value: Value) -> None:
+    builder.atomic_rmw("xchg", access(builder, word, 1, WORD), value.ir, "seq_cst")
+
+
+@primitive
+def pause(builder: Builder) -> None:
+    """Idles for some tens of cycles, in a loop that waits for another thread."""
+    if binding.get_process_triple().startswith("x86"):
+        intrinsic(builder, "x86.sse2.pause", ir.VoidType())
+    else:
+        builder.fence("seq_cst")
