@@ -50,8 +50,18 @@ def real_frames(footage):
     return lambda name="carphone", count=30: [Frame.from_planes(*p) for p in read(name, count)]
 
 
+@pytest.fixture(scope="session")
+def compiled():
+    """Compiles the codec first, so that its notice is in no command's output."""
+    from hvqvideo.decoder import decoder
+    from hvqvideo.encoder import encoder
+
+    encoder.warm_up()
+    decoder.warm_up()
+
+
 @pytest.fixture
-def cli(capfd):
+def cli(compiled, capfd):
     """`cli("encode", source, target)` runs `hvq` and returns its status and what it printed."""
     from hvqvideo.cli import main
 

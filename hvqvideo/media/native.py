@@ -47,7 +47,11 @@ class HvqReader(FrameReader):
         if reader.end_time is not None:
             self.duration = reader.end_time - self._origin
         if reader.sequence:  # so that a part is shaped as the whole is
-            width, height, tags, _ = reader.sequence
+            width, height, tags = (
+                reader.sequence.width,
+                reader.sequence.height,
+                reader.sequence.tags,
+            )
             chroma = np.zeros(((height + 1) // 2, (width + 1) // 2), np.uint8)
             self.first = Frame((np.zeros((height, width), np.uint8), chroma, chroma), tags)
         self._pipe: Splitter[Packet] | None = None

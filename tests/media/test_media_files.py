@@ -176,7 +176,6 @@ def test_sigterm_leaves_nothing(tmp_path):
 @pytest.mark.parametrize("name", ["out.hvq", "out.y4m", "out.mkv", "out.mp4"])
 def test_no_room_to_write(cli, coded, tmp_path, name):
     resource = pytest.importorskip("resource")
-    frames_of(coded)  # the compiled decoder is saved before the limit is set
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (250, limits[1]))
     try:
