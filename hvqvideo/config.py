@@ -21,6 +21,7 @@ WHOLE_NUMBERS = {
 }
 MAX_FILE_BYTES = 1 << 20
 MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+UNQUOTED_TEXT = re.compile(r"""=[^"'#]*[^\W\d]""")
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -66,7 +67,7 @@ def _parse(text: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().split("\n")[-1]
-        hint = "; text needs straight double quotes" if re.search(r"=\s*\S*[^\W\d]", line) else ""
+        hint = "; text needs straight double quotes" if UNQUOTED_TEXT.search(line) else ""
         raise HvqError(f"not valid TOML: {error}: {line.strip()[:60]!r}{hint}") from None
 
 

@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 import hvqvideo as hvq
-from hvqvideo.codec.header import is_keyframe, read_sequence
+from hvqvideo.codec import header
 from hvqvideo.container import syntax
 from hvqvideo.container.muxer import Muxer
 from hvqvideo.container.packets import SoundPacket, SoundTrack
@@ -106,11 +106,20 @@ def mutate(data, rng):
     return bytes(data)
 
 
+def relinked(frame, old_key, new_key):
+    """A predicted frame names its key frame by a checksum, which is made good here."""
+    if header.is_keyframe(frame):
+        return frame
+    link, quantiser, end = header.read_predicted(frame)
+    link += header.first_link(new_key) - header.first_link(old_key)
+    return header.write_predicted(link & header.LINK_MASK, quantiser) + frame[end:]
+
+
 def is_affordable(frame, rng):
     """A mutated size is often huge, and valid. The larger it is, the more rarely it is decoded."""
     with contextlib.suppress(hvq.HvqError):
-        if is_keyframe(frame):
-            sequence = read_sequence(frame)
+        if header.is_keyframe(frame):
+            sequence = header.read_sequence(frame)
             area = sequence.width * sequence.height
             return sequence[:2] == SLICED_SIZE or rng.random() * area < SMALL_AREA
     return True
@@ -150,10 +159,12 @@ class Fuzzer:
             decoder.decode(frame)
         # Another clip's frame is well formed, but for another size and step.
         donor = rng.choice(self.clips) if rng.random() < 0.1 else clip
-        mutant = mutate(donor.frames[place], rng)
+        key = clip.frames[0]
+        mutant = mutate(relinked(donor.frames[place], donor.frames[0], key), rng)
         if is_affordable(mutant, rng):
-            for frame in mutant, *clip.frames[place + 1 : place + 2]:
-                decoder.decode(frame)
+            decoder.decode(mutant)
+            for frame in clip.frames[place + 1 : place + 2]:
+                decoder.decode(relinked(frame, key, key if place else mutant))
 
     def container(self, clip, rng):
         packets = list(clip.packets)
@@ -194,9 +205,10 @@ class Fuzzer:
 
     def use_codebook(self, codebook, clip, rng):
         decoder = hvq.Decoder(threads=1, codebook=codebook)
-        for frame in clip.frames:
-            decoder.decode(frame.replace(default_codebook().identity, codebook.identity, 1))
-        if self.encode:
+        key = clip.frames[0].replace(default_codebook().identity, codebook.identity, 1)
+        for frame in key, *clip.frames[1:]:
+            decoder.decode(relinked(frame, clip.frames[0], key))
+        if self.encode and codebook.tables is not None:
             options = {"qp": rng.choice(QPS), "preset": rng.choice(PRESETS), "codebook": codebook}
             encoder = hvq.Encoder(32, 32, threads=1, **options)
             for frame in make_frames(32, 32, np.random.default_rng(0)):

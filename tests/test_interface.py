@@ -26,7 +26,7 @@ CALLS = {
 }
 MEMBERS = {
     hvq.Decoder: {"decode(data)"},
-    hvq.Encoder: {"encode(frame)", "request_keyframe()", SET_RATE},
+    hvq.Encoder: {"encode(frame)", "request_keyframe()", SET_RATE, "width", "height"},
     hvq.Frame: {
         *(f"from_bgr(image, {TAGS})", f"from_rgb(image, {TAGS})", f"from_planes(y, u, v, {TAGS})"),
         *("to_bgr()", "to_rgb()", "planes", "time", "width", "height"),
