@@ -10,6 +10,7 @@ fix each case: `--first N --cases 1` runs one again.
 import argparse
 import contextlib
 import io
+import itertools
 import multiprocessing
 import os
 import random
@@ -36,6 +37,7 @@ SIZES = (1, 1), (7, 5), (16, 16), (33, 18), (40, 40), (70, 9), (24, 66)
 QPS = 0, 22, 38, 51
 SLICED_SIZE = 64, 1088  # tall enough to be coded in several slices
 FRAMES = 4
+CASES_PER_CLIP = 100  # in a row, since a change of size costs the decoder more than a frame does
 SMALL_AREA = 1 << 14
 OPUS_HEAD = b"OpusHead\x01\x02\x38\x01\x80\xbb\0\0\0\0\0"
 CODEBOOK_HEADER_BYTES = 5
@@ -46,7 +48,7 @@ COMPILE_SECONDS = 900
 
 
 class Clip(NamedTuple):
-    frames: list[bytes]
+    frames: list[bytes]  # a key frame, and those predicted from it
     first_luma: bytes
     packets: list[tuple[int, bytes]]  # kind and payload, of a stream that holds the frames twice
 
@@ -65,6 +67,7 @@ def make_frames(width, height, rng):
 def make_clip(size, qp, preset, threads=1):
     encoder = hvq.Encoder(*size, qp=qp, preset=preset, threads=threads)
     frames = [encoder.encode(frame) for frame in make_frames(*size, np.random.default_rng(qp))]
+    frames[1:] = itertools.takewhile(lambda data: not header.is_keyframe(data), frames[1:])
     muxer = Muxer(25, sound=SoundTrack(OPUS_HEAD, 0))
     stream = muxer.header
     for number, data in enumerate(frames * 2):
@@ -83,10 +86,10 @@ def make_clips():
 
 
 def mutate(data, rng):
-    """One or a few edits. Half fall near the start, where the headers are."""
+    """One or a few edits. A third fall near the start, where the headers are."""
     data = bytearray(data)
     for _ in range(rng.choice((1, 1, 1, 2, 3, 8))):
-        at = rng.randrange(min(len(data), rng.choice((24, len(data)))) or 1)
+        at = rng.randrange(min(len(data), rng.choice((24, len(data), len(data)))) or 1)
         length = rng.choice((1, 2, 4, 16, 64))
         match rng.randrange(10):
             case 0 | 1 | 2 if data:
@@ -141,15 +144,15 @@ class Fuzzer:
 
     def run(self, seed, number):
         rng = random.Random(seed << 40 | number)
-        (target,) = rng.choices((self.frame, self.container, self.codebook), (90, 9, 1))
+        (target,) = rng.choices((self.frame, self.container, self.codebook), (94, 5, 1))
         try:
-            target(rng.choice(self.clips), rng)
+            target(self.clips[number // CASES_PER_CLIP % len(self.clips)], rng)
         except hvq.HvqError:
             return target.__name__, "refused"
         return target.__name__, "taken"
 
     def frame(self, clip, rng):
-        decoder, place = self.decoders[rng.random() < 0.1], rng.randrange(FRAMES)
+        decoder, place = self.decoders[rng.random() < 0.1], rng.randrange(len(clip.frames))
         try:
             first = decoder.decode(clip.frames[0])
         except hvq.HvqError as error:
@@ -159,8 +162,8 @@ class Fuzzer:
             decoder.decode(frame)
         # Another clip's frame is well formed, but for another size and step.
         donor = rng.choice(self.clips) if rng.random() < 0.1 else clip
-        key = clip.frames[0]
-        mutant = mutate(relinked(donor.frames[place], donor.frames[0], key), rng)
+        key, original = clip.frames[0], donor.frames[min(place, len(donor.frames) - 1)]
+        mutant = mutate(relinked(original, donor.frames[0], key), rng)
         if is_affordable(mutant, rng):
             decoder.decode(mutant)
             for frame in clip.frames[place + 1 : place + 2]:
