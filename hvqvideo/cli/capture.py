@@ -49,13 +49,13 @@ def stop_on_signal() -> Iterator[threading.Event]:
 
 def open_camera(name: str, size: str | None, fps: str | None) -> "Camera":
     """Starts the capture, once all that could delay the first frames is done."""
+    from ..encoder.encoder import warm_up
     from ..live.camera import Camera
-    from ..live.kernels import warm_up_encoding
     from ..live.sources import find_source
 
     wishes = options.parse_size(size), options.parse_fps(fps)
     source = find_source(name)
-    warm_up_encoding()
+    warm_up()
     return Camera(source, *wishes)
 
 

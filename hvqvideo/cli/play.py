@@ -26,7 +26,6 @@ def command(
     source: Source, loop: Loop = False, no_audio: NoAudio = False, threads: options.Threads = None
 ) -> None:
     """Play a file, a pipe or a live stream in a window. There, h lists the keys."""
-    from ..live.kernels import warm_up_display
     from ..live.player import Player
     from ..live.window import Window
 
@@ -34,7 +33,6 @@ def command(
         closing(_open(source, loop, not no_audio, threads)) as playback,
         Window(playback.name) as window,
     ):
-        warm_up_display()
         Player(playback, window).run()
 
 

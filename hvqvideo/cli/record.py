@@ -70,11 +70,13 @@ def _target(output: str, overwrite: bool, camera: str) -> "File":
 
 
 def _window(output: str) -> "Window":
-    from ..live.kernels import warm_up_display
+    import numpy as np
+
+    from ..frame import Frame
     from ..live.window import Window
 
     window = Window(f"recording {output}")
-    warm_up_display()
+    window.picture(Frame.from_bgr(np.zeros((2, 2, 3), np.uint8)))  # compiles, ahead of the clock
     return window
 
 

@@ -16,13 +16,12 @@ from websockets.asyncio import server as websocket
 
 from ..codec.header import is_keyframe
 from ..container.muxer import Muxer
-from ..encoder.encoder import Encoder
+from ..encoder.encoder import Encoder, warm_up
 from ..errors import HvqError, HvqWarning
 from ..frame import Frame
 from ..settings import Settings, check_integer
 from ..vq.codebook import load_codebook
 from . import DEFAULT_HOST, DEFAULT_MAX_VIEWERS, DEFAULT_PORT, listener, protocol
-from .kernels import warm_up_encoding
 from .viewers import MAX_INCOMING_MESSAGE_BYTES, Audience
 
 HANDSHAKE_SECONDS = 5
@@ -55,7 +54,7 @@ def serve(
     settings = Settings(**{"preset": "live", **options})
     token, tls = listener.make_token(token), listener.load_certificate(cert, key)
     server = Server(settings, token, check_integer("max_viewers", max_viewers, 1, VIEWER_LIMIT))
-    warm_up_encoding()
+    warm_up()
     server._start(host, listener.listen(host, port), tls)
     return server
 
@@ -102,6 +101,8 @@ class Server:
     ) -> None:
         """As `Encoder.set_rate`."""
         rate: dict[str, Any] = {"qp": qp, "bitrate": bitrate, "bpp": bpp}
+        if all(value is None for value in rate.values()):
+            raise HvqError("give one of qp, bitrate and bpp")
         Settings(**rate)
         with self._coding:
             if self._encoder:

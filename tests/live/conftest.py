@@ -17,12 +17,11 @@ from live_support import numbered, require, until
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     """Fills the compile cache, so that no deadline has to allow for compiling."""
-    from hvqvideo.decoder.decoder import warm_up
-    from hvqvideo.live import kernels
+    from hvqvideo.decoder import decoder
+    from hvqvideo.encoder import encoder
 
-    warm_up()
-    kernels.warm_up_encoding()
-    kernels.warm_up_display()
+    decoder.warm_up()
+    encoder.warm_up()
 
 
 @pytest.fixture(scope="session")
@@ -158,9 +157,10 @@ def null_sink(tmp_path_factory):
     require("pulseaudio", "parec")
     folder = tmp_path_factory.mktemp("pulse")
     socket, recording = folder / "socket", folder / "heard.f32"
-    (folder / ".asoundrc").write_text("pcm.!default { type pulse }\nctl.!default { type pulse }\n")
-    env = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder), "PULSE_SERVER": f"unix:{socket}"}
-    options = {"env": os.environ | env, "stderr": subprocess.DEVNULL}
+    (alsa := folder / "alsa.conf").write_text("pcm.default { type pulse }")
+    env = {"ALSA_CONFIG_PATH": str(alsa), "PULSE_SERVER": f"unix:{socket}"}
+    private = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
+    options = {"env": os.environ | env | private, "stderr": subprocess.DEVNULL}
     server = ["pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no"]
     server += ["-L", "module-null-sink rate=48000 norewinds=1"]
     server += ["-L", f"module-native-protocol-unix socket={socket} auth-anonymous=1"]
