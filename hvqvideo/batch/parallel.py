@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..container.packets import FramePacket, Packet
+from ..container.packets import FramePacket, Packet, SoundPacket
 from ..container.reader import PacketReader
 from ..container.syntax import SOUND_RATE
 from ..container.writer import PacketWriter
@@ -27,7 +27,7 @@ from .chunks import MAX_CHUNKS, WANTED, Chunk, Part, spans
 from .pools import Pool
 
 POLL_SECONDS = 0.02
-SOUND_PACKETS_PER_POLL = 50
+ITEMS_PER_POLL = 20
 
 
 class _Work:
@@ -137,10 +137,13 @@ def _plan(
 def _encode_sound(source: Source, folder: Path, work: _Work) -> Path:
     """In one piece, so that it has no seams, and while the workers are busy."""
     track, packets = source.sound or (None, ())
+    # In joined broadcasts the clock restarts, and only the pictures tell where the sound goes on.
+    items = source.items() if track and not source.seeks else packets
     with PacketWriter(folder / "sound", source.fps, sound=track) as writer:
-        for count, packet in enumerate(filter(None, packets)):
-            writer.write(packet)
-            if count % SOUND_PACKETS_PER_POLL == 0:
+        for count, item in enumerate(items):
+            if isinstance(item, SoundPacket):
+                writer.write(item)
+            if count % ITEMS_PER_POLL == 0:
                 work.poll(float(source.fps))
     return folder / "sound"
 

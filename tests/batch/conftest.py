@@ -7,18 +7,18 @@ import pytest
 
 @pytest.fixture(scope="session")
 def make_clip():
-    """Writes a small clip with a tone. `ticks` are the frames' times in 25ths of a second."""
+    """Writes a clip with frames at `ticks` 25ths of a second, and a tone for a share of it."""
 
-    def make(path, ticks, sound=True, shade=0, size=(64, 48)):
+    def make(path, ticks, sound=1.0, size=(64, 48)):
         path.parent.mkdir(parents=True, exist_ok=True)
         rows, columns = np.mgrid[: size[1], : size[0]]
         with av.open(path, "w") as file:
             video = file.add_stream("libx264", 25, {"g": "20", "preset": "veryfast"})
             video.width, video.height = size
             if sound:
-                _add_tone(file, (ticks[-1] + 1) / 25)
+                _add_tone(file, sound * (ticks[-1] + 1) / 25)
             for tick in ticks:
-                luma = 128 + shade + 60 * np.sin((rows + 2 * columns + 3 * tick) / 9)
+                luma = 128 + 60 * np.sin((rows + 2 * columns + 3 * tick) / 9)
                 picture = av.VideoFrame.from_ndarray(luma.astype(np.uint8), "gray")
                 picture.pts, picture.time_base = tick, Fraction(1, 25)
                 file.mux(video.encode(picture))

@@ -72,6 +72,14 @@ def test_every_frame_time_and_sound_packet_is_in_place(
     assert set(tmp_path.iterdir()) == {source, whole, joined}
 
 
+def test_sound_stays_in_step_where_recordings_were_joined(cli, make_clip, tmp_path):
+    source = make_clip(tmp_path / "a.ts", range(150), sound=0.8)
+    source.write_bytes(2 * source.read_bytes())
+    assert cli("encode", source, tmp_path / "whole.hvq").status == 0
+    assert cli("encode", source, tmp_path / "joined.hvq", "--jobs", 2).status == 0
+    assert timeline(tmp_path / "joined.hvq") == timeline(tmp_path / "whole.hvq")
+
+
 def test_the_number_of_jobs_does_not_change_the_output(cli, clip, tmp_path):
     for jobs in 1, 3:
         assert cli("encode", clip, tmp_path / f"{jobs}.hvq", "-j", jobs).status == 0

@@ -16,7 +16,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def add(make_clip):
     """Makes clips that can be told apart by their number of frames."""
-    return lambda name, frames: make_clip(Path(name), range(frames), sound=False)
+    return lambda name, frames: make_clip(Path(name), range(frames), sound=0)
 
 
 def lengths(folder="out"):
