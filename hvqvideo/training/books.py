@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HvqError
+from ..vq.codebook import BOOK_SIZES, BOOK_STARTS, NEIGHBOURS
 from .refine import Floats, principal_axis, unit
 from .tables import Book, Hierarchy, train_paper, train_refined
 
-BOOK_SIZES = (16, 256, 4096)
 ENTRY_LENGTH = 128
-NEIGHBOURS = 8
 MAX_VECTORS = 8_000_000  # bounds memory; more teach the tables nothing new
 MODELLED_ENTRIES = 256  # an index's bits beyond these are written raw
 POPULARITY_RUN = 64
@@ -56,7 +55,7 @@ def train_books(
 
 def unpack(books: Books) -> Hierarchy:
     """The same tables with entries of unit length, and without the unused rows."""
-    parts = np.split(books.entries, np.cumsum(BOOK_SIZES)[:-1])
+    parts = np.split(books.entries, BOOK_STARTS[1:])
     shapes = [unit(rows[rows.any(1)]).reshape(-1, 4, 4) for rows in parts]
     return Hierarchy(list(books.tables), list(map(Book, books.last, shapes)))
 

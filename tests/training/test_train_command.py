@@ -16,7 +16,8 @@ QUICK = "--method", "paper", "--entries", 16
 @pytest.fixture(scope="module")
 def clip(real_frames, tmp_path_factory):
     path = tmp_path_factory.mktemp("train") / "clip.y4m"
-    frames = (b"FRAME\n" + np.concatenate(f.planes, axis=None).tobytes() for f in real_frames())
+    samples = (np.concatenate(frame.planes, axis=None) for frame in real_frames(count=10))
+    frames = (b"FRAME\n" + each.tobytes() for each in samples)
     path.write_bytes(b"YUV4MPEG2 W176 H144 F30:1\n" + b"".join(frames))
     return path
 
@@ -53,7 +54,7 @@ def test_a_folder_of_pictures_of_any_sizes_with_a_stray_file(cli, real_frames, t
     folder = tmp_path / "pictures"
     folder.mkdir()
     for number, frame in enumerate(real_frames("bikes", 160)[::20]):
-        Image.fromarray(frame.to_rgb()[number:, number:]).save(folder / f"{number}.png")
+        Image.fromarray(frame.to_rgb()[number:100, number:150]).save(folder / f"{number}.png")
     (folder / "notes.md").write_text("holiday")
     result = cli("train", folder, "-o", tmp_path / "book", *QUICK)
     assert result.status == 0 and "notes.md" in result.err
