@@ -39,9 +39,10 @@ FORMATS = {
     ".mkv": Format("matroska", "h264", True, {}),
     ".webm": Format("webm", "vp9", True, {}),
 }
+X264_SHORT_QUEUES = "rc-lookahead=3:sync-lookahead=0:bframes=2"  # each waiting frame costs memory
 # Quality high enough to add little to the codec's own loss, at settings that are quick.
 ENCODER_OPTIONS = {
-    "libx264": {"crf": "17", "preset": "veryfast"},
+    "libx264": {"crf": "17", "preset": "veryfast", "x264-params": X264_SHORT_QUEUES},
     "libx265": {"crf": "18", "preset": "veryfast", "x265-params": "log-level=none"},
     "libvpx-vp9": {"crf": "20", "b": "0", "deadline": "realtime", "cpu-used": "6", "row-mt": "1"},
     "libvpx": {"crf": "6", "b": "100M", "qmax": "20", "deadline": "realtime", "cpu-used": "4"},
