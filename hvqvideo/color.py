@@ -34,7 +34,7 @@ from .simd import (
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722)}  # their shares of luma
 _RUN = 32  # pixels converted at once
 _FRACTION = 5  # bits kept below a sample's unit
-_ROUND = 1 << 15 - _FRACTION  # for `scale`, which then drops those bits
+_ROUND = 1 << (15 - _FRACTION)  # for `scale`, which then drops those bits
 
 _PACKED = Tile(3 * _RUN)
 _FIRST, _SECOND, _THIRD = (Order(tuple(range(at, 3 * _RUN, 3))) for at in range(3))
@@ -44,9 +44,9 @@ _TWICE = Order(tuple(at // 2 for at in range(_RUN)))
 
 def to_planes(image: Pixels, matrix: str, full_range: bool, bgr: bool) -> Planes:
     height, width = image.shape[:2]
-    image = _padded(image, *_whole_size(height, width))
-    y = np.empty(image.shape[:2], np.uint8)
-    u, v = np.empty((2, len(y) // 2, y.shape[1] // 2), np.uint8)
+    rows, columns = _whole_size(height, width)
+    image, y = _padded(image, rows, columns), np.empty((rows, columns), np.uint8)
+    u, v = np.empty((2, rows // 2, columns // 2), np.uint8)
     _to_planes(image, y, u, v, _forward(matrix, full_range, bgr))
     half = np.s_[: (height + 1) // 2, : (width + 1) // 2]
     return y[:height, :width], u[half], v[half]
@@ -83,7 +83,7 @@ def _matrix(matrix: str, full_range: bool, bgr: bool) -> NDArray[np.float64]:
     return rows[:, ::-1] if bgr else rows
 
 
-def _fixed_point(rows: NDArray[np.float64], full_range: bool) -> NDArray[np.int16]:
+def _fixed_point(rows: NDArray[np.floating], full_range: bool) -> NDArray[np.int16]:
     """Nine factors for samples shifted up by 7 bits, and then the level of black."""
     return np.append(np.rint(rows * (256 << _FRACTION)), 0 if full_range else 16).astype(np.int16)
 

@@ -50,7 +50,7 @@ def find_contexts(part: Slice, block: Block) -> None:
     left_cell, upper_cell = _neighbours(part, block)
     left, upper = part.picture.modes[left_cell], part.picture.modes[upper_cell]
     size = block.log - CELL_LOG
-    shape = 3 * size + (left & SIZE_BITS < size) + (upper & SIZE_BITS < size)
+    shape = 3 * size + ((left & SIZE_BITS) < size) + ((upper & SIZE_BITS) < size)
     coded = ((left & CODED_FLAG) + (upper & CODED_FLAG)) // CODED_FLAG
     key = part.picture.key
     block.context = contexts.KEY_MODE + shape if key else contexts.MODE + 3 * shape + coded
@@ -106,7 +106,7 @@ def code_mode(part: Slice, way: Way, block: Block) -> None:
     block.mode = mode
     if mode == SPLIT:
         return
-    candidate = mode & CANDIDATES - 1 if mode < MOVE else 0
+    candidate = mode & (CANDIDATES - 1) if mode < MOVE else 0
     if not way.writing:
         find_candidates(part, block, candidate)
     start = block.candidates[candidate]
@@ -121,13 +121,13 @@ def code_mode(part: Slice, way: Way, block: Block) -> None:
 
 @kernel
 def record(picture: Picture, block: Block) -> None:
-    """Leaves the block in its cells. Rows are written 8 cells wide: those to the right come later."""
+    """Leaves the block in its cells, in rows 8 cells wide: those to its right come later."""
     cell, columns = cell_of(picture, block.x, block.y), picture.columns
-    intra = INTRA_FLAG | block.direction << 4 if block.mode == INTRA else 0
-    mode = splat(block.log - CELL_LOG | has_residual(block.mode) * CODED_FLAG | intra, U8, X8)
+    intra = INTRA_FLAG | (block.direction << 4) if block.mode == INTRA else 0
+    mode = splat((block.log - CELL_LOG) | (has_residual(block.mode) * CODED_FLAG) | intra, U8, X8)
     motion = splat(0 if picture.key else block.motion, I32, X8)
     motions, modes = picture.motions + cell, picture.modes + cell
-    for row in range(1 << block.log - CELL_LOG):
+    for row in range(1 << (block.log - CELL_LOG)):
         store(motions + row * columns, motion)
         store(modes + row * columns, mode)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..frame import Pixels, Planes
-from ..simd import aligned_zeros
+from ..simd import aligned, aligned_copy
 from ..vq.codebook import Codebook
 from .header import UNIT, Sequence
 from .loop_filter import unfold
@@ -15,7 +15,7 @@ from .state import CELL_LOG, MARGIN, Picture
 
 _LINE = 64
 _SPARE_ROWS = 8  # kernels may read whole tiles that end below the margin
-_SPARE_CELLS = 17  # and runs of cells that end right of the picture; one more is column -1
+_SPARE_CELLS = 33  # and runs of cells that end right of the picture; one more is column -1
 _POOL_SIZE = 4
 
 
@@ -26,26 +26,21 @@ def _round_up(value: int, unit: int) -> int:
 @lru_cache(maxsize=4)
 def _filters(codebook: Codebook) -> list[NDArray[np.int8]]:
     tables = [unfold(quarters) for quarters in codebook.filters]
-    aligned = [aligned_zeros(len(table)).view(np.int8) for table in tables]
-    for target, table in zip(aligned, tables, strict=True):
-        target[:] = table
-    return aligned
+    return [aligned_copy(table) for table in tables]
 
 
 class Buffer:
     """One picture's three planes, with their margins."""
 
-    def __init__(self, picture: Picture, sequence: Sequence, size: int) -> None:
-        self._owner = np.empty(size + _LINE, np.uint8)
-        self.memory: Pixels = self._owner[-self._owner.ctypes.data % _LINE :][:size]
-        self._planes = []
-        for plane in picture.planes:
-            rows, columns = (-(-side >> plane.chroma) for side in (sequence.height, sequence.width))
-            area = self.memory[plane.origin :][: rows * plane.stride]
-            self._planes.append(area.reshape(rows, -1)[:, :columns])
-            self._planes[-1].flags.writeable = False
-        del area
-        self._own_references = sys.getrefcount(self._owner)
+    def __init__(self, size: int, places: list[tuple[int, int, int, int]]) -> None:
+        """A place is a plane's origin, stride, rows and columns."""
+        self.memory: Pixels = aligned(size, np.empty)
+        self.memory.flags.writeable = False  # but to kernels
+        self._planes = [
+            self.memory[origin : origin + rows * stride].reshape(rows, stride)[:, :columns]
+            for origin, stride, rows, columns in places
+        ]
+        self._own_references = sys.getrefcount(self.memory.base)
 
     def planes(self) -> Planes:
         """New views. The buffer is not used again while they, or any view of them, exist."""
@@ -53,7 +48,7 @@ class Buffer:
         return y[...], u[...], v[...]
 
     def is_free(self) -> bool:
-        return sys.getrefcount(self._owner) == self._own_references
+        return sys.getrefcount(self.memory.base) == self._own_references
 
 
 class Canvas:
@@ -61,6 +56,7 @@ class Canvas:
 
     def __init__(self, picture: Picture, sequence: Sequence, codebook: Codebook) -> None:
         self.picture, self.sequence = picture, sequence
+        self._places: list[tuple[int, int, int, int]] = []
         self._size = self._lay_out_planes(codebook)
         self._lay_out_cells()
         picture.entries = np.ascontiguousarray(codebook.entries)
@@ -68,7 +64,7 @@ class Canvas:
         picture.chroma_offset, picture.slices = sequence.chroma_offset, sequence.slices
         picture.claimed[0], picture.finished[0] = sequence.slices, sequence.slices + 1
         picture.seams[sequence.slices] = sequence.unit_rows
-        self.reference = Buffer(picture, sequence, self._size)
+        self.reference = Buffer(self._size, self._places)
         self.turn = 0
         self._pool = [self.reference]
 
@@ -78,7 +74,7 @@ class Canvas:
                 return buffer
         self._pool = [
             *self._pool[1 - _POOL_SIZE :],
-            Buffer(self.picture, self.sequence, self._size),
+            Buffer(self._size, self._places),
         ]
         return self._pool[-1]
 
@@ -94,22 +90,23 @@ class Canvas:
         return self.picture.modes[area], motions[area]
 
     def _lay_out_planes(self, codebook: Codebook) -> int:
-        size = _LINE
-        for index, plane in enumerate(self.picture.planes):
-            plane.chroma = min(index, 1)
-            plane.width = _round_up(self.sequence.width, 16) >> plane.chroma
-            plane.height = _round_up(self.sequence.height, 16) >> plane.chroma
+        size, (width, height, *_) = _LINE, self.sequence
+        for plane, chroma in zip(self.picture.planes, (0, 1, 1), strict=True):
+            columns, rows = _round_up(width, 16) >> chroma, _round_up(height, 16) >> chroma
             # An odd number of cache lines, so that a column does not crowd one set of the cache.
-            plane.stride = _round_up(plane.width + 2 * MARGIN, _LINE) | _LINE
-            plane.origin = size + MARGIN * plane.stride
-            plane.filters = _filters(codebook)[plane.chroma]
-            size += (plane.height + 2 * MARGIN + _SPARE_ROWS) * plane.stride
+            stride = _round_up(columns + 2 * MARGIN, _LINE) | _LINE
+            origin = size + MARGIN * stride
+            plane.width, plane.height, plane.chroma = columns, rows, chroma
+            plane.origin, plane.stride, plane.filters = origin, stride, _filters(codebook)[chroma]
+            shown = (height + chroma) >> chroma, (width + chroma) >> chroma
+            self._places.append((origin, stride, *shown))
+            size += (rows + 2 * MARGIN + _SPARE_ROWS) * stride
         return size
 
     def _lay_out_cells(self) -> None:
         picture = self.picture
         picture.columns = _round_up((picture.planes[0].width >> CELL_LOG) + _SPARE_CELLS, 8)
-        shape = (self.sequence.unit_rows * UNIT >> CELL_LOG) + 2, picture.columns
+        shape = ((self.sequence.unit_rows * UNIT) >> CELL_LOG) + 2, picture.columns
         first = picture.columns + 1
         picture.motion_store = np.zeros((2, *shape), np.int32), first
         picture.motion_span = shape[0] * shape[1]

@@ -12,8 +12,7 @@ _COUNTS = (
     4,  # STAGE_COUNT: size
     2 * 4 * 3 * 5,  # STAGE: intra, size, stages to come, the contrast before
     2 * 16 + 1,  # CONTRAST: stages to come, the contrast before; the rest of a large one
-    2 * 4 * 3 * 2,  # INDEX_HIGH: intra, size, book, not the first stage
-    2 * 2 * 16,  # INDEX_MIDDLE: larger than 4x4, book, the high nibble
+    2 * 4 * 3 * 2,  # INDEX: intra, size, book, not the first stage
     2,  # STRENGTH: luma, chroma
 )
 (
@@ -26,8 +25,7 @@ _COUNTS = (
     STAGE_COUNT,
     STAGE,
     CONTRAST,
-    INDEX_HIGH,
-    INDEX_MIDDLE,
+    INDEX,
     STRENGTH,
     END,
 ) = accumulate(_COUNTS, initial=0)

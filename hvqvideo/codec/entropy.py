@@ -17,7 +17,6 @@ from ..simd import (
     X16,
     Pointer,
     Struct,
-    Table,
     Token,
     array,
     bit_length,
@@ -26,18 +25,19 @@ from ..simd import (
     load,
     pointer,
     store,
+    table,
 )
 from ..vq.codebook import CONTEXTS, ODDS_TOTAL
 
 SYMBOLS = 16
 LEAD_BYTES = 2  # a writer puts this many zeros before its first real byte
 _ODDS_BITS = 15
-_ADAPTATION = 6  # each symbol moves its context's odds a 64th of the way to certainty
+_ADAPTATION = 7  # each symbol moves its context's odds a 128th of the way to certainty
 _WINDOW = (1 << 32) - 1
 _PENDING = (1 << 48) - 1  # a writer holds two bytes above the window, to absorb nearly all carries
 
 _lanes, _symbols = np.ogrid[:SYMBOLS, :SYMBOLS][::-1]
-_CERTAINTY = Table(np.where(_lanes > _symbols, ODDS_TOTAL - SYMBOLS + _lanes, _lanes), I16)
+_CERTAINTY = table(np.where(_lanes > _symbols, ODDS_TOTAL - SYMBOLS + _lanes, _lanes), I16)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Coder(Struct):
 def _next_two_bytes(coder: Coder) -> int:
     at = coder.position
     if at + 1 < coder.end:
-        return coder.data[at] << 8 | coder.data[at + 1]
+        return (coder.data[at] << 8) | coder.data[at + 1]
     return coder.data[at] << 8 if at < coder.end else 0
 
 
@@ -83,18 +83,19 @@ def _emit(coder: Coder, low: int, shift: int) -> None:
         _carry(coder)
     bytes_, at = coder.data, coder.position
     bytes_[at], bytes_[at + 1] = low >> 40, low >> 32
-    coder.low, coder.position = low << shift & _PENDING, at + (shift >> 3)
+    coder.low, coder.position = (low << shift) & _PENDING, at + (shift >> 3)
 
 
 @inline
 def _narrow(coder: Coder, way: Way, start: int, size: int) -> None:
     """Keeps a part of the range, and widens it by whole bytes to 25 bits or more."""
-    shift = 32 - bit_length(size) & 24
+    shift = (32 - bit_length(size)) & 24
     coder.range = size << shift
     if way.writing:
         _emit(coder, coder.low + start, shift)
     else:
-        coder.low = ((coder.low - start) << 16 | _next_two_bytes(coder)) >> 16 - shift & _WINDOW
+        widened = ((coder.low - start) << 16) | _next_two_bytes(coder)
+        coder.low = (widened >> (16 - shift)) & _WINDOW
         coder.position += shift >> 3
 
 
@@ -104,7 +105,7 @@ def begin(coder: Coder, way: Way) -> None:
     coder.low = 0
     if not way.writing:
         for _ in range(2):
-            coder.low = coder.low << 16 | _next_two_bytes(coder)
+            coder.low = (coder.low << 16) | _next_two_bytes(coder)
             coder.position += 2
     coder.range = _WINDOW
 
@@ -113,7 +114,7 @@ def begin(coder: Coder, way: Way) -> None:
 def finish(coder: Coder, start: int) -> None:
     """Ends a writer's data, which began at `start`, with as few bytes as will decode."""
     zeros = _WINDOW
-    while (coder.low + zeros) & ~zeros >= coder.low + coder.range:
+    while ((coder.low + zeros) & ~zeros) >= coder.low + coder.range:
         zeros >>= 8
     coder.low = (coder.low + zeros) & ~zeros
     for _ in range(3):
@@ -122,21 +123,21 @@ def finish(coder: Coder, start: int) -> None:
         coder.position -= 1
 
 
-@kernel
+@inline
 def code_symbol(coder: Coder, way: Way, context: int, value: int) -> int:
     row, unit = coder.odds + context * SYMBOLS, coder.range >> _ODDS_BITS
     starts = load(row, X16)
     if not way.writing:
-        value = count_lanes(starts <= min(divide(coder.low, unit), ODDS_TOTAL - 1)) - 1
+        value = SYMBOLS - 1 - count_lanes(starts > min(divide(coder.low, unit), ODDS_TOTAL - 1))
     elif coder.counting:
         coder.counts[context * SYMBOLS + value] += 1
-    start, size = row[value], (row[value + 1] - row[value]) & ODDS_TOTAL - 1
-    store(row, starts + (load(_CERTAINTY + value * SYMBOLS, X16) - starts >> _ADAPTATION))
+    start, size = row[value], (row[value + 1] - row[value]) & (ODDS_TOTAL - 1)
+    store(row, starts + ((load(_CERTAINTY + value * SYMBOLS, X16) - starts) >> _ADAPTATION))
     _narrow(coder, way, start * unit, size * unit)
     return value
 
 
-@kernel
+@inline
 def code_bits(coder: Coder, way: Way, count: int, value: int) -> int:
     """Up to 15 bits, all values alike."""
     unit = coder.range >> count
@@ -152,6 +153,6 @@ def code_signed(coder: Coder, way: Way, context: int, value: int) -> int:
     length = code_symbol(coder, way, context, bit_length(abs(value)))
     if length == 0:
         return 0
-    top = 1 << length - 1
-    bits = code_bits(coder, way, length, (abs(value) - top) << 1 | (value < 0))
+    top = 1 << (length - 1)
+    bits = code_bits(coder, way, length, ((abs(value) - top) << 1) | (value < 0))
     return -(top + (bits >> 1)) if bits & 1 else top + (bits >> 1)

@@ -58,7 +58,7 @@ def first_link(keyframe: bytes) -> int:
 
 def write_key(sequence: Sequence, quantiser: int) -> bytes:
     width, height, (matrix, full_range, aspect), codebook, slices, chroma = sequence
-    flags = slices - 1 | MATRICES.index(matrix) * _BT709 | full_range * _FULL_RANGE
+    flags = (slices - 1) | (MATRICES.index(matrix) * _BT709) | (full_range * _FULL_RANGE)
     flags |= (aspect != SQUARE) * _HAS_ASPECT
     fixed = _SEQUENCE.pack(_KEY | FORMAT_VERSION, quantiser, width, height, chroma, flags, codebook)
     return fixed if aspect == SQUARE else fixed + _ASPECT.pack(*aspect.as_integer_ratio())
@@ -109,7 +109,7 @@ def write_slice_table(spans: list[Span]) -> bytes:
         table.append(end_row - first_row)
         length = end - start
         while length >= 0x80:
-            table.append(0x80 | length & 0x7F)
+            table.append(0x80 | (length & 0x7F))
             length >>= 7
         table.append(length)
     return bytes(table)
@@ -134,7 +134,7 @@ def read_slice_table(data: bytes, at: int, sequence: Sequence) -> list[Span]:
 def _read_length(data: bytes, at: int) -> tuple[int, int]:
     length = 0
     for count, byte in enumerate(data[at : at + _LONGEST_LENGTH]):
-        length |= (byte & 0x7F) << 7 * count
+        length |= (byte & 0x7F) << (7 * count)
         if byte < 0x80:
             return length, at + count + 1
     raise DamagedError("the frame's slice table is damaged")

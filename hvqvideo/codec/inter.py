@@ -6,16 +6,22 @@ from ..jit import inline, kernel
 from ..simd import (
     I8,
     I16,
+    X16,
     X32,
+    Order,
     Pointer,
-    Table,
     Tile,
     Vector,
     clamp,
+    interleave,
+    join,
+    load,
     load_tile,
     scale,
+    shuffle,
     splat,
     store_tile,
+    table,
     unweave,
     view,
     weigh,
@@ -25,27 +31,31 @@ from .state import MARGIN, Plane
 
 _BEFORE, _AFTER = 2, 3  # pixels that a filter reads around its block
 
-# For each eighth of a pixel, weights in 64ths for the pixels from two before to three after.
-_LUMA = {2: (2, -9, 57, 17, -4, 1), 4: (2, -9, 39, 39, -9, 2), 6: (1, -4, 17, 57, -9, 2)}
+# For each eighth of a pixel, weights in 64ths from two pixels before, or for chroma one.
+_LUMA = {2: (1, -7, 57, 17, -5, 1), 4: (1, -7, 38, 38, -7, 1), 6: (1, -5, 17, 57, -7, 1)}
 _CHROMA = {1: (-2, 58, 10, -2), 2: (-4, 54, 16, -2), 3: (-6, 46, 28, -4), 4: (-4, 36, 36, -4)}
 _CHROMA |= {8 - eighths: taps[::-1] for eighths, taps in _CHROMA.items()}
 _weights = np.zeros((2, 8, 8), np.int8)
 _weights[0, list(_LUMA), :6] = list(_LUMA.values())
 _weights[1, list(_CHROMA), :4] = list(_CHROMA.values())
-_PAIRS = Table(_weights.view(np.int16), I16)
+_PAIRS = table(_weights.view(np.int16), I16)
 
 _NARROW, _MEDIUM = Tile(8, 4), Tile(16, 2)
+_FIRST, _SECOND, _THIRD = (  # from `_windows`, the pixels under each pair of taps
+    Order(tuple(16 * run + x + tap + side for run in range(4) for x in range(8) for side in (0, 1)))
+    for tap in (0, 2, 4)
+)
 
 
 @inline
 def pack(across: int, down: int) -> int:
     """A motion from its two parts, each wrapped to int16."""
-    return down << 48 >> 32 | across & 0xFFFF
+    return ((down << 48) >> 32) | (across & 0xFFFF)
 
 
 @inline
 def across(motion: int) -> int:
-    return motion << 48 >> 48
+    return (motion << 48) >> 48
 
 
 @inline
@@ -54,9 +64,63 @@ def down(motion: int) -> int:
 
 
 @inline
-def _two_taps(source: Pointer, pitch: int, gap: int, pair: int, tile: Tile) -> Vector:
-    first, second = load_tile(source, pitch, tile), load_tile(source + gap, pitch, tile)
-    return weigh(first, second, view(splat(pair, I16, X32), I8))
+def _sum(pairs: Vector, taps: int) -> Vector:
+    return weigh(pairs, view(splat(taps, I16, X32), I8))
+
+
+@inline
+def _windows(source: Pointer, pitch: int, tile: Tile) -> Vector:
+    """For each run of 8 pixels in a tile, in woven order, the 16 from its first tap on."""
+    near = 8 if tile.width > 8 else pitch
+    far = 16 if tile.rows == 1 else tile.rows // 2 * pitch
+    return join(
+        load(source, X16),
+        load(source + far, X16),
+        load(source + near, X16),
+        load(source + near + far, X16),
+    )
+
+
+@inline
+def _filter_across(
+    target: Pointer, stride: int, source: Pointer, pitch: int, taps: Pointer, rows: int, tile: Tile
+) -> None:
+    first, second, third = taps[0], taps[1], taps[2]
+    while rows > 0:
+        windows = _windows(source, pitch, tile)
+        sums = _sum(shuffle(windows, _FIRST), first) + _sum(shuffle(windows, _SECOND), second)
+        if third:
+            sums += _sum(shuffle(windows, _THIRD), third)
+        store_tile(target, stride, unweave(scale(sums, 1 << 9)), tile)
+        target += tile.rows * stride
+        source += tile.rows * pitch
+        rows -= tile.rows
+
+
+@inline
+def _rows(source: Pointer, pitch: int, tile: Tile) -> Vector:
+    """Each pixel of a tile, paired with the one below it."""
+    return interleave(load_tile(source, pitch, tile), load_tile(source + pitch, pitch, tile))
+
+
+@inline
+def _filter_down(
+    target: Pointer, stride: int, source: Pointer, pitch: int, taps: Pointer, rows: int, tile: Tile
+) -> None:
+    """Two rows on, two of the three pairs are at hand. So one-row tiles take every other row."""
+    first, second, third, leap = taps[0], taps[1], taps[2], max(tile.rows, 2)
+    for start in range(leap // tile.rows):
+        at, into = source + start * pitch, target + start * stride
+        upper, middle = _rows(at, pitch, tile), _rows(at + 2 * pitch, pitch, tile)
+        for _ in range(rows // leap):
+            lower = _rows(at + 4 * pitch, pitch, tile)
+            sums = _sum(upper, first) + _sum(middle, second) + _sum(lower, third)
+            store_tile(into, stride, unweave(scale(sums, 1 << 9)), tile)
+            at, into = at + leap * pitch, into + leap * stride
+            if leap == 2:
+                upper, middle = middle, lower
+            else:
+                upper, middle = lower, _rows(at + 2 * pitch, pitch, tile)
 
 
 @inline
@@ -64,43 +128,23 @@ def _filter_column(
     target: Pointer,
     stride: int,
     source: Pointer,
-    pitch: int,
-    gap: int,
-    pairs: Pointer,
+    plane: Plane,
+    eighths: int,
     rows: int,
+    scratch: Pointer,
     tile: Tile,
 ) -> None:
-    first, second, third = pairs[0], pairs[1], pairs[2]
-    while rows > 0:
-        sums = _two_taps(source, pitch, gap, first, tile)
-        sums += _two_taps(source + 2 * gap, pitch, gap, second, tile)
-        if third:
-            sums += _two_taps(source + 4 * gap, pitch, gap, third, tile)
-        store_tile(target, stride, unweave(scale(sums, 1 << 9)), tile)
-        target += tile.rows * stride
-        source += tile.rows * pitch
-        rows -= tile.rows
-
-
-@kernel
-def _filter(
-    target: Pointer,
-    stride: int,
-    source: Pointer,
-    pitch: int,
-    gap: int,
-    pairs: Pointer,
-    rows: int,
-    log: int,
-) -> None:
-    """One direction: `source` is the first tap, and `gap` the distance between taps."""
-    if log <= 3:
-        _filter_column(target, stride, source, pitch, gap, pairs, rows, _NARROW)
-    elif log == 4:
-        _filter_column(target, stride, source, pitch, gap, pairs, rows, _MEDIUM)
+    """`eighths` holds the fractions of a pixel across and, from bit 3 on, down."""
+    pitch, before, taps = plane.stride, _BEFORE - plane.chroma, _PAIRS + 32 * plane.chroma
+    level, upright = taps + 4 * (eighths & 7), taps + 4 * (eighths >> 3)
+    if eighths < 8:
+        _filter_across(target, stride, source - before, pitch, level, rows, tile)
+    elif (eighths & 7) == 0:
+        _filter_down(target, stride, source - before * pitch, pitch, upright, rows, tile)
     else:
-        for x in range(0, 1 << log, 32):
-            _filter_column(target + x, stride, source + x, pitch, gap, pairs, rows, X32)
+        source -= before * (pitch + 1)
+        _filter_across(scratch, tile.width, source, pitch, level, rows + 2 * before + 1, tile)
+        _filter_down(target, stride, scratch, tile.width, upright, rows, tile)
 
 
 @inline
@@ -120,24 +164,21 @@ def predict_inter(
     motion: int,
     scratch: Pointer,
 ) -> None:
-    """Predicts a block whose place and size are in the plane's own pixels."""
-    chroma, pitch, size = plane.chroma, plane.stride, 1 << log
-    right, lower = across(motion) << 1 - chroma, down(motion) << 1 - chroma  # in eighths
+    """Predicts a block whose place and size are in the plane's own pixels.
+
+    A 4x4 block may be written 8 wide: its right neighbour is always predicted later.
+    """
+    right, lower = across(motion) << (1 - plane.chroma), down(motion) << (1 - plane.chroma)
     x = within_reach(x + (right >> 3), log, plane.width)
     y = within_reach(y + (lower >> 3), log, plane.height)
-    source, pairs, before = (
-        plane.reference + (y * pitch + x),
-        _PAIRS + 32 * chroma,
-        _BEFORE - chroma,
-    )
-    level, upright = pairs + 4 * (right & 7), pairs + 4 * (lower & 7)
-    if (right | lower) & 7 == 0:
-        copy_block(target, stride, source, pitch, log)
-    elif lower & 7 == 0:
-        _filter(target, stride, source - before, pitch, 1, level, size, log)
-    elif right & 7 == 0:
-        _filter(target, stride, source - before * pitch, pitch, pitch, upright, size, log)
+    source, size = plane.reference + (y * plane.stride + x), 1 << log
+    eighths = (right & 7) | ((lower & 7) << 3)
+    if eighths == 0:
+        copy_block(target, stride, source, plane.stride, log)
+    elif log <= 3:
+        _filter_column(target, stride, source, plane, eighths, size, scratch, _NARROW)
+    elif log == 4:
+        _filter_column(target, stride, source, plane, eighths, size, scratch, _MEDIUM)
     else:
-        width, rows = max(size, 8), size + 2 * before + 1
-        _filter(scratch, width, source - before * (pitch + 1), pitch, 1, level, rows, log)
-        _filter(target, stride, scratch, width, width, upright, size, log)
+        for at in range(0, size, 32):
+            _filter_column(target + at, stride, source + at, plane, eighths, size, scratch, X32)

@@ -8,10 +8,10 @@ from ..simd import (
     X32,
     Order,
     Pointer,
-    Table,
     Tile,
     Vector,
     convert,
+    interleave,
     load,
     load_tile,
     ramp,
@@ -22,6 +22,7 @@ from ..simd import (
     splat,
     store,
     store_tile,
+    table,
     total,
     unweave,
     view,
@@ -29,7 +30,7 @@ from ..simd import (
 )
 from .header import UNIT
 from .pixels import copy_block
-from .state import Plane, Slice
+from .state import EDGE_ROOM, Plane, Slice
 
 PLANAR, FLAT, GRADIENT, HORIZONTAL, DIAGONAL, VERTICAL, DIRECTIONS = 0, 1, 2, 6, 9, 12, 16
 FIRST_ANGLE = 3
@@ -38,8 +39,10 @@ GREY = 128
 # In 32nds of a pixel along the edge for each pixel away from it. Up to DIAGONAL the edge is the
 # left one, and from there on the upper one.
 _SLOPE_LIST = (0, 0, 0, 32, 19, 8, 0, -8, -19, -32, -19, -8, 0, 8, 19, 32)
-_SLOPES = Table(_SLOPE_LIST, I8)
-_INVERSES = Table([round(32 * 256 / abs(slope)) if slope else 0 for slope in _SLOPE_LIST], I16)
+_SLOPES = table(_SLOPE_LIST, I8)
+_INVERSES = table([round(32 * 256 / abs(slope)) if slope else 0 for slope in _SLOPE_LIST], I16)
+
+_SHARP = sum(1 << each for each in (FLAT, GRADIENT, HORIZONTAL, VERTICAL))  # these suit text
 
 _FIRST = 64  # where an edge starts in its array; the corner comes just before
 _ROW = 32  # the stride of a prediction in the scratch area
@@ -56,14 +59,14 @@ def _lowest_bit(value: int) -> int:
 def has_upper_right(plane: Plane, x: int, y: int, size: int) -> bool:
     """Whether the square above and right of this one is in the plane, and comes before it."""
     unit = UNIT >> plane.chroma
-    earlier = _lowest_bit(x + size | unit) <= _lowest_bit(y | unit)
+    earlier = _lowest_bit((x + size) | unit) <= _lowest_bit(y | unit)
     return earlier & (x + 2 * size <= plane.width)
 
 
 @inline
 def _has_lower_left(plane: Plane, x: int, y: int, size: int) -> bool:
     unit = UNIT >> plane.chroma
-    earlier = _lowest_bit(x | unit) > _lowest_bit(y + size | unit)
+    earlier = _lowest_bit(x | unit) > _lowest_bit((y + size) | unit)
     return earlier & (y + 2 * size <= plane.height)
 
 
@@ -73,13 +76,33 @@ def _fill(edge: Pointer, value: int) -> None:
     store(edge + 32, splat(value, U8, X32))
 
 
+@inline
+def _wide(edge: Pointer) -> Vector:
+    return convert(load(edge, X32), I16)
+
+
+@inline
+def _smoothed(edge: Pointer) -> Vector:
+    return saturate((_wide(edge - 1) + 2 * _wide(edge) + _wide(edge + 1) + 2) >> 2, U8)
+
+
+@inline
+def _smooth(edge: Pointer) -> Pointer:
+    """A copy of the edge, blurred by 1, 2, 1 apart from the corner."""
+    copy = edge + EDGE_ROOM
+    copy[-1] = edge[-1]
+    store(copy, _smoothed(edge))
+    store(copy + 32, _smoothed(edge + 32))
+    return copy
+
+
 @kernel
 def gather_edges(part: Slice, plane: Plane, x: int, y: int, log: int) -> None:
     """Reads twice the block's side along each edge. What is missing repeats the nearest pixel."""
     size, stride = 1 << log, plane.stride
     block = plane.pixels + (y * stride + x)
     upper, left = part.upper_edge + _FIRST, part.left_edge + _FIRST
-    has_upper = y > part.top >> plane.chroma
+    has_upper = y > (part.top >> plane.chroma)
     if x > 0:
         known = size << _has_lower_left(plane, x, y, size)
         for row in range(known):
@@ -98,23 +121,18 @@ def gather_edges(part: Slice, plane: Plane, x: int, y: int, log: int) -> None:
 
 
 @inline
-def _wide(edge: Pointer) -> Vector:
-    return convert(load(edge, X32), I16)
-
-
-@inline
 def _planar(rows: Pointer, upper: Pointer, left: Pointer, log: int) -> None:
     size, columns, above = 1 << log, ramp(I16, X32) + 1, _wide(upper)
     sums, fall = above * size + columns * upper[size] + size, left[size] - above
     for y in range(size):
         sums += fall
-        store(rows + y * _ROW, saturate(sums + (size - columns) * left[y] >> log + 1, U8))
+        store(rows + y * _ROW, saturate((sums + (size - columns) * left[y]) >> (log + 1), U8))
 
 
 @inline
 def _flat(rows: Pointer, upper: Pointer, left: Pointer, log: int) -> None:
     size = 1 << log
-    mean = total(select(ramp(I16, X32) < size, _wide(upper) + _wide(left), 0)) + size >> log + 1
+    mean = (total(select(ramp(I16, X32) < size, _wide(upper) + _wide(left), 0)) + size) >> (log + 1)
     for y in range(size):
         store(rows + y * _ROW, splat(mean, U8, X32))
 
@@ -129,12 +147,12 @@ def _gradient(rows: Pointer, upper: Pointer, left: Pointer, log: int) -> None:
 @inline
 def _angle(rows: Pointer, main: Pointer, side: Pointer, log: int, direction: int) -> None:
     size, slope = 1 << log, _SLOPES[direction]
-    for back in range(1, (-slope * size >> 5) + 1):  # carries the other edge round the corner
-        main[-1 - back] = side[min(back * _INVERSES[direction] + 128 >> 8, size) - 1]
+    for back in range(1, ((-slope * size) >> 5) + 1):  # carries the other edge round the corner
+        main[-1 - back] = side[min((back * _INVERSES[direction] + 128) >> 8, size) - 1]
     for y in range(size):
-        source, share = main + ((y + 1) * slope >> 5), (y + 1) * slope & 31
-        weights = view(splat(share << 8 | 32 - share, I16, X32), I8)
-        sums = weigh(load(source, X32), load(source + 1, X32), weights)
+        source, share = main + (((y + 1) * slope) >> 5), ((y + 1) * slope) & 31
+        weights = view(splat((share << 8) | (32 - share), I16, X32), I8)
+        sums = weigh(interleave(load(source, X32), load(source + 1, X32)), weights)
         store(rows + y * _ROW, unweave(scale(sums, 1 << 10)))
 
 
@@ -150,6 +168,8 @@ def _copy_transposed(target: Pointer, stride: int, rows: Pointer, log: int) -> N
 def predict_intra(target: Pointer, stride: int, part: Slice, log: int, direction: int) -> None:
     """Predicts a block of up to 32x32 from the edges gathered last."""
     rows, upper, left = part.scratch, part.upper_edge + _FIRST, part.left_edge + _FIRST
+    if not (_SHARP >> direction) & 1:
+        upper, left = _smooth(upper), _smooth(left)
     if direction == PLANAR:
         _planar(rows, upper, left, log)
     elif direction == FLAT:

@@ -1,6 +1,6 @@
 """The loop filter, which removes block edges and coding noise with trained weights.
 
-A pixel moves by a weighted sum of its differences from sixteen neighbours, each clipped so that
+A pixel moves by a weighted sum of its differences from eight neighbours, each clipped so that
 real edges survive. The weights depend on the pixel's place in its cell, on how the cell was coded,
 and on which of the cell's nearest sides are block edges. Where nothing was coded, nothing is done.
 Work goes by strips of four rows, and within a strip by tiles two cells wide.
@@ -16,26 +16,25 @@ from ..simd import (
     I32,
     U8,
     U16,
-    X8,
     X16,
     X32,
     Pointer,
-    Table,
     Tile,
     Vector,
     add_saturated,
     convert,
+    interleave,
     join,
     load,
     load_tile,
     maximum,
     minimum,
-    ramp,
     scale,
-    select,
+    splat,
     store,
     store_tile,
     subtract_saturated,
+    table,
     trailing_zeros,
     true_lanes,
     unweave,
@@ -46,21 +45,17 @@ from ..simd import (
 from .state import TILE_BYTES, Held, Picture, Plane, Slice
 
 STRIP_ROWS = 4
-TAPS = (  # as (down, across)
-    *((0, side * distance) for distance in (1, 2, 3) for side in (-1, 1)),
-    *((side * distance, 0) for distance in (1, 2, 3) for side in (-1, 1)),
-    *((down, across) for down in (-1, 1) for across in (-1, 1)),
-)
+TAPS = (0, -3), (0, -1), (0, 1), (0, 3), (-3, 0), (-1, 0), (1, 0), (3, 0)  # as (down, across)
 LEFT_EDGE, RIGHT_EDGE, LEVEL_EDGE, EDGE_FLAGS = 1, 2, 4, 8  # a class is kind * 8 + flags
-_MOTION_EDGE = 2  # quarter pixels by which two cells' motions differ at an edge
+_MOTION_EDGE = 4  # quarter pixels by which two cells' motions differ at an edge
 _MAX_LIMIT = 127
 
 _TAP_COUNT = len(TAPS)
-_TAP_PLACES = Table(TAPS, I8)
+_TAP_PLACES = table(TAPS, I8)
 _PAIR_BYTES = 16 * _TAP_COUNT + 32  # weights for two rows of a cell, then their sums as int16
 _CLASS_BYTES = 4 * _PAIR_BYTES
 # By a line's number among the cells, the least kind that has leaves small enough to end there.
-_LEAST_KIND = Table([1, 5, 3, 5] * 5, U8)
+_LEAST_KIND = table([1, 5, 3, 5] * 5, U8)
 TILE, _TWO_ROWS = Tile(16, STRIP_ROWS), Tile(16, 2)
 
 
@@ -88,28 +83,45 @@ def _edges(picture: Picture, plane: Plane, cell: int, other: int, least: Vector)
     if plane.chroma:
         return edges
     ours, theirs = load(picture.motions + cell, X16), load(picture.motions + other, X16)
-    excess = subtract_saturated(
-        view(abs(view(ours, I16) - view(theirs, I16)), U16), _MOTION_EDGE - 1
-    )
+    apart = view(abs(view(ours, I16) - view(theirs, I16)), U16)
+    excess = subtract_saturated(apart, _MOTION_EDGE - 1)
     return edges | (view(excess, I32) != 0)
 
 
-@kernel
-def classify(part: Slice, plane: Plane, strip: int) -> None:
-    """Writes the class of each cell of a strip to `part.classes`: 0 where there is nothing to do."""
-    picture, row, cells = part.picture, strip >> 1, plane.width >> 3
-    line = row + (strip & 1)  # the nearer of the cells' upper and lower sides
-    inner, beyond = 0 < line < plane.height >> 3, (2 * (strip & 1) - 1) * picture.columns
+@inline
+def _find_sides(part: Slice, plane: Plane, row: int) -> None:
+    """For each cell of a row, whether its left side is an edge."""
+    cells = plane.width >> 3
     for x in range(0, cells, 16):
-        cell, column = row * picture.columns + x, ramp(I16, X16) + x
-        left = _edges(picture, plane, cell, cell - 1, load(_LEAST_KIND, X16)) & (column > 0)
-        right = _edges(picture, plane, cell, cell + 1, load(_LEAST_KIND + 1, X16))
-        found = load(plane.kinds + cell, X16) * EDGE_FLAGS + convert(left, U8) * LEFT_EDGE
-        found += convert(right & (column < cells - 1), U8) * RIGHT_EDGE
-        if inner:
-            level = _edges(picture, plane, cell, cell + beyond, _LEAST_KIND[line & 3])
-            found += convert(level, U8) * LEVEL_EDGE
-        store(part.classes + x, select(column < cells, found, 0))
+        cell = row * part.picture.columns + x
+        edges = _edges(part.picture, plane, cell, cell - 1, load(_LEAST_KIND, X16))
+        store(part.sides + x, convert(edges, U8))
+    part.sides[0] = part.sides[cells] = 0
+
+
+@kernel
+def classify(part: Slice, plane: Plane, strip: int, follows: bool) -> None:
+    """Writes the class of each cell of a strip to `part.classes`: 0 where there is nothing to do.
+
+    `follows` says that the last call was for the strip above.
+    """
+    picture, row, cells = part.picture, strip >> 1, plane.width >> 3
+    if not (follows and strip & 1):
+        _find_sides(part, plane, row)
+    line = row + (strip & 1)  # the nearer of the cells' upper and lower sides
+    if not 0 < line < (plane.height >> 3):
+        for x in range(0, cells, 16):
+            store(part.lines + x, splat(0, U8, X16))
+    elif not follows or strip & 1:
+        for x in range(0, cells, 16):
+            cell = line * picture.columns + x
+            edges = _edges(picture, plane, cell, cell - picture.columns, _LEAST_KIND[line & 3])
+            store(part.lines + x, convert(edges, U8) * LEVEL_EDGE)
+    for x in range(0, cells, 32):
+        kinds = load(plane.kinds + (row * picture.columns + x), X32)
+        sides = load(part.sides + x, X32) * LEFT_EDGE + load(part.sides + x + 1, X32) * RIGHT_EDGE
+        store(part.classes + x, kinds * EDGE_FLAGS + sides + load(part.lines + x, X32))
+    store(part.classes + cells, splat(0, U8, X32))
 
 
 @inline
@@ -127,18 +139,16 @@ def _filter_rows(pixels: Pointer, stride: int, left: Pointer, right: Pointer, li
     sums = weave(centre) * view(join(load(left + end, X32), load(right + end, X32)), I16)
     for tap in range(0, _TAP_COUNT, 2):  # the sums may wrap around on the way
         weights = join(load(left + 16 * tap, X32), load(right + 16 * tap, X32))
-        first, second = (
-            _tap(pixels, stride, tap, low, high),
-            _tap(pixels, stride, tap + 1, low, high),
-        )
-        sums -= weigh(first, second, weights)
+        first = _tap(pixels, stride, tap, low, high)
+        second = _tap(pixels, stride, tap + 1, low, high)
+        sums -= weigh(interleave(first, second), weights)
     return unweave(weave(centre) + scale(sums, -(1 << 8)))
 
 
 @inline
 def clip_limit(plane: Plane, strength: int) -> int:
     """A strength is in 16ths of a step."""
-    return min(plane.step * strength + 512 >> 10, _MAX_LIMIT)
+    return min((plane.step * strength + 512) >> 10, _MAX_LIMIT)
 
 
 @kernel
@@ -146,19 +156,16 @@ def filter_strip(part: Slice, plane: Plane, strip: int, strength: int, held: Hel
     """Filters the tiles that `classify` marked into `held`. The plane does not change."""
     limit, stride, count = clip_limit(plane, strength), plane.stride, 0
     weights, classes = plane.filters + (strip & 1) * 2 * _PAIR_BYTES, part.classes
-    for start in range(0, plane.width >> 3, 16):
-        marked = true_lanes(load(view(classes + start, U16), X8) != 0)
+    for start in range(0, plane.width >> 3, 32):
+        marked = true_lanes(load(view(classes + start, U16), X16) != 0)
         while marked:
             cell = start + 2 * trailing_zeros(marked)
             marked &= marked - 1
             held.places[count] = place = strip * STRIP_ROWS * stride + 8 * cell
             left, right = classes[cell] * _CLASS_BYTES, classes[cell + 1] * _CLASS_BYTES
             for pair in range(2):
-                rows, table = (
-                    plane.pixels + (place + 2 * pair * stride),
-                    weights + pair * _PAIR_BYTES,
-                )
-                filtered = _filter_rows(rows, stride, table + left, table + right, limit)
+                rows, at = plane.pixels + (place + 2 * pair * stride), weights + pair * _PAIR_BYTES
+                filtered = _filter_rows(rows, stride, at + left, at + right, limit)
                 store(held.pixels + (count * TILE_BYTES + 32 * pair), filtered)
             count += 1
     held.count = count
@@ -177,10 +184,11 @@ def _release(plane: Plane, held: Held) -> None:
 def filter_strips(part: Slice, index: int, first: int, end: int, final: bool) -> None:
     """Filters strips of plane `index`. The last stays held for the next call, unless `final`."""
     plane, held = part.picture.planes[index], part.held + 2 * index
+    strength = 0
     for strip in range(first, end):
-        strength = plane.strengths[strip >> 4 - plane.chroma]
+        follows, strength = strength > 0, plane.strengths[strip >> (4 - plane.chroma)]
         if strength:
-            classify(part, plane, strip)
+            classify(part, plane, strip, follows)
             filter_strip(part, plane, strip, strength, held[strip & 1])
         _release(plane, held[~strip & 1])
     if final:

@@ -1,7 +1,7 @@
 """Copying blocks, and extending a plane into its margin."""
 
 from ..jit import inline, kernel
-from ..simd import U8, X8, X16, X32, Pointer, Tile, load, splat, store
+from ..simd import U8, X4, X8, X16, X32, Pointer, Tile, load, splat, store
 from .state import MARGIN, Plane
 
 _X64 = Tile(64)
@@ -21,9 +21,10 @@ def _copy_rows(
 
 @kernel
 def copy_block(target: Pointer, stride: int, source: Pointer, pitch: int, log: int) -> None:
-    """Like all prediction, this writes a 4x4 block 8 wide: its right neighbour comes later."""
-    if log <= 3:
-        _copy_rows(target, stride, source, pitch, 1 << log, X8)
+    if log == 2:
+        _copy_rows(target, stride, source, pitch, 4, X4)
+    elif log == 3:
+        _copy_rows(target, stride, source, pitch, 8, X8)
     elif log == 4:
         _copy_rows(target, stride, source, pitch, 16, X16)
     elif log == 5:

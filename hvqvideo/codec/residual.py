@@ -1,37 +1,49 @@
 """Residual trees: their syntax, and the traces that they leave for contexts and the loop filter."""
 
 from ..jit import inline, kernel
-from ..simd import U8, X4, Tile, splat, store
+from ..simd import U8, X4, Pointer, Tile, splat, store, table, trailing_zeros
 from . import contexts
 from .blocks import INTRA, cell_of, has_residual
 from .entropy import Way, code_symbol
 from .leaves import BRANCH, EMPTY, add_leaf, code_leaf, leaf_symbol
-from .state import CELL_LOG, LEAF_LOG, TREE_LOG, UNIT_LOG, Block, Slice
+from .state import CELL_LOG, LEAF_LOG, MAX_UNITS, TREE_LOG, UNIT_LOG, Block, Leaf, Slice
 
 GRAINS = 7  # how finely a place was coded: 0 for not at all, up to 6
-_UNIT_COLUMNS = 128  # where chroma starts in `upper_grain`
 _EVERY_NIBBLE = 0x1111_1111_1111_1111
 _X2 = Tile(2)
+# Where each 4x4 square of a tree lies, in the order of the walk.
+_PLACES = [4 * ((n & 1) | ((n >> 1) & 2) | ((n >> 2) & 4)) for n in range(64)]
+_ACROSS, _DOWN = table(_PLACES, U8), table([_PLACES[n >> 1] for n in range(64)], U8)
 
 
 @inline
 def _upper_word(plane: int, x: int) -> int:
     """U and V share theirs, so that V learns how U was coded at the same place."""
-    return (plane > 0) * _UNIT_COLUMNS + (x >> UNIT_LOG)
+    return (plane > 0) * MAX_UNITS + (x >> UNIT_LOG)
+
+
+@inline
+def _grain(upper: int, beside: int, x: int, y: int) -> int:
+    """A nibble stands for four pixels, so a place in pixels is also a place in bits."""
+    return (((upper >> (x & 63)) & 15) + ((beside >> (y & 63)) & 15) + 1) >> 1
 
 
 @inline
 def grain_near(part: Slice, plane: int, x: int, y: int) -> int:
-    upper, left = part.upper_grain[_upper_word(plane, x)], part.left_grain[plane]
-    return (upper >> (x & 63) & 15) + (left >> (y & 63) & 15) + 1 >> 1
+    return _grain(part.upper_grain[_upper_word(plane, x)], part.left_grain[plane], x, y)
 
 
 @inline
-def _leave_grain(part: Slice, plane: int, x: int, y: int, log: int, grain: int) -> None:
-    """A nibble stands for four pixels, so a place in pixels is also a place in bits."""
-    side, nibbles, word = (2 << (1 << log) - 1) - 1, grain * _EVERY_NIBBLE, _upper_word(plane, x)
-    part.upper_grain[word] ^= (part.upper_grain[word] ^ nibbles) & side << (x & 63)
-    part.left_grain[plane] ^= (part.left_grain[plane] ^ nibbles) & side << (y & 63)
+def _with_grain(word: int, place: int, log: int, grain: int) -> int:
+    side = (2 << ((1 << log) - 1)) - 1
+    return word ^ ((word ^ (grain * _EVERY_NIBBLE)) & (side << (place & 63)))
+
+
+@inline
+def _clear_grain(part: Slice, plane: int, x: int, y: int, log: int) -> None:
+    word = _upper_word(plane, x)
+    part.upper_grain[word] = _with_grain(part.upper_grain[word], x, log, 0)
+    part.left_grain[plane] = _with_grain(part.left_grain[plane], y, log, 0)
 
 
 @inline
@@ -45,10 +57,9 @@ def node_context(plane: int, intra: int, log: int, root: bool, grain: int) -> in
 
 
 @inline
-def _leave_kind(part: Slice, x: int, y: int, log: int) -> None:
+def _leave_kind(cells: Pointer, columns: int, log: int, intra: int) -> None:
     """Kinds run from 1 to 8: inter and intra by turns, from the largest leaf to the smallest."""
-    kind, columns = 2 * (TREE_LOG - log) + 1 + part.intra, part.picture.columns
-    cells = part.picture.planes[part.plane].kinds + cell_of(part.picture, x, y)
+    kind = 2 * (TREE_LOG - log) + 1 + intra
     if log <= CELL_LOG:
         cells[0] = max(cells[0], kind)
     elif log < TREE_LOG:
@@ -60,35 +71,42 @@ def _leave_kind(part: Slice, x: int, y: int, log: int) -> None:
 
 
 @inline
-def _settle(part: Slice, index: int, symbol: int, x: int, y: int, log: int) -> None:
-    grain = max(CELL_LOG + 1 - log, 0)
-    if symbol != EMPTY:
-        leaf, plane = part.leaves[index], part.picture.planes[part.plane]
-        add_leaf(part, leaf, plane.pixels + (y * plane.stride + x), log)
-        grain = leaf_grain(log, leaf.count)
+def _code_leaf(part: Slice, way: Way, leaf: Leaf, symbol: int, x: int, y: int, log: int) -> int:
+    """Codes a node that does not branch, and returns its grain."""
+    plane, grain = part.picture.planes[part.plane], max(CELL_LOG + 1 - log, 0)
     if symbol != EMPTY or part.intra:
-        _leave_kind(part, x, y, log)
-    _leave_grain(part, part.plane, x, y, log, grain)
-
-
-@kernel
-def _code_node(part: Slice, way: Way, index: int, x: int, y: int, log: int) -> None:
-    """A writer codes `part.leaves[index]`; a reader has only one leaf in hand at a time."""
-    leaf, grain = part.leaves[index], grain_near(part, part.plane, x, y)
-    context = node_context(part.plane, part.intra, log, log == part.root_log, grain)
-    symbol = BRANCH if leaf.children else leaf_symbol(leaf.brightness, leaf.count)
-    symbol = code_symbol(part.coder, way, context, symbol)
-    if symbol == BRANCH and log > LEAF_LOG:
-        half = 1 << log - 1
-        for quarter in range(4):
-            child = leaf.children + quarter if way.writing else 0
-            _code_node(
-                part, way, child, x + (quarter & 1) * half, y + (quarter >> 1) * half, log - 1
-            )
-        return
+        cells = plane.kinds + cell_of(part.picture, x, y)
+        _leave_kind(cells, part.picture.columns, log, part.intra)
     if symbol != EMPTY:
         code_leaf(part, way, leaf, symbol, log)
-    _settle(part, index, symbol, x, y, log)
+        add_leaf(part, leaf, plane.pixels + (y * plane.stride + x), log)
+        grain = leaf_grain(log, leaf.count)
+    return grain
+
+
+@inline
+def _code_tree(part: Slice, way: Way, root: int, left: int, top: int, root_log: int) -> None:
+    """Walks the tree depth first. `done` counts the 4x4 squares that are behind."""
+    plane, intra, word = part.plane, part.intra, _upper_word(part.plane, left)
+    upper, beside, log, done = part.upper_grain[word], part.left_grain[plane], root_log, 0
+    part.next_node[log] = root
+    while done < (1 << (2 * (root_log - LEAF_LOG))):
+        x, y = left + _ACROSS[done], top + _DOWN[done]
+        leaf = part.leaves[part.next_node[log] if way.writing else 0]
+        context = node_context(plane, intra, log, log == root_log, _grain(upper, beside, x, y))
+        symbol = BRANCH if leaf.children else leaf_symbol(leaf.brightness, leaf.count)
+        symbol = code_symbol(part.coder, way, context, symbol)
+        if way.writing:
+            part.next_node[log] += 1
+            part.next_node[log - 1] = leaf.children
+        if symbol == BRANCH and log > LEAF_LOG:
+            log -= 1
+            continue
+        grain = _code_leaf(part, way, leaf, symbol, x, y, log)
+        upper, beside = _with_grain(upper, x, log, grain), _with_grain(beside, y, log, grain)
+        done += 1 << (2 * (log - LEAF_LOG))
+        log = LEAF_LOG + (trailing_zeros(done) >> 1)
+    part.upper_grain[word], part.left_grain[plane] = upper, beside
 
 
 @inline
@@ -102,19 +120,19 @@ def tree_place(block: Block, tree: int) -> tuple[int, int, int, int]:
     plane = max(tree + 3 - tree_count(block), 0)
     if plane:
         return plane, block.x >> 1, block.y >> 1, block.log - 1
-    x, y = block.x + ((tree & 1) << TREE_LOG), block.y + (tree >> 1 << TREE_LOG)
+    x, y = block.x + ((tree & 1) << TREE_LOG), block.y + ((tree >> 1) << TREE_LOG)
     return plane, x, y, min(block.log, TREE_LOG)
 
 
 @kernel
-def code_residual(part: Slice, way: Way, block: Block) -> None:
-    """Codes a block's trees and adds them to its prediction. A writer's roots come first."""
+def code_residual(part: Slice, way: Way, block: Block, root: int) -> None:
+    """Codes a block's trees and adds them to its prediction. A writer's start at leaf `root`."""
     if not has_residual(block.mode):
-        _leave_grain(part, 0, block.x, block.y, block.log, 0)
+        _clear_grain(part, 0, block.x, block.y, block.log)
         for plane in range(1, 3):
-            _leave_grain(part, plane, block.x >> 1, block.y >> 1, block.log - 1, 0)
+            _clear_grain(part, plane, block.x >> 1, block.y >> 1, block.log - 1)
         return
     part.intra = block.mode == INTRA
     for tree in range(tree_count(block)):
-        part.plane, x, y, part.root_log = tree_place(block, tree)
-        _code_node(part, way, tree if way.writing else 0, x, y, part.root_log)
+        part.plane, x, y, log = tree_place(block, tree)
+        _code_tree(part, way, root + tree, x, y, log)

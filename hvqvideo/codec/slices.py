@@ -9,7 +9,6 @@ from ..simd import (
     X16,
     X32,
     Pointer,
-    Table,
     atomic_add,
     atomic_load,
     atomic_store,
@@ -18,6 +17,7 @@ from ..simd import (
     pause,
     splat,
     store,
+    table,
 )
 from ..vq.codebook import CONTEXTS
 from . import contexts
@@ -25,14 +25,12 @@ from .entropy import SYMBOLS, Way, begin, code_symbol
 from .header import MAX_QUANTISER, UNIT
 from .loop_filter import STRIP_ROWS, filter_strips
 from .pixels import extend
-from .state import CELL_LOG, UNIT_LOG, Picture, Slice
+from .state import CELL_LOG, MAX_UNITS, UNIT_LOG, Picture, Slice
 
 QUANTISERS_PER_OCTAVE = 24
-UNIT_QUANTISER = 40  # the one whose step is 1
-STEP_LIST = np.rint(
-    64 * 2 ** ((np.arange(MAX_QUANTISER + 1) - UNIT_QUANTISER) / QUANTISERS_PER_OCTAVE)
-)
-_STEPS = Table(STEP_LIST, I32)
+_octaves = (np.arange(MAX_QUANTISER + 1) - 40) / QUANTISERS_PER_OCTAVE
+_STEPS = table(np.rint(64 * 2**_octaves), I32)
+_CHROMA_KNEE = 120  # beyond this, chroma's step grows more slowly, or it would soon code nothing
 
 
 @kernel
@@ -43,12 +41,11 @@ def begin_picture(
     picture.key = key
     picture.motions = picture.motion_store + turn * picture.motion_span
     picture.old_motions = picture.motion_store + (1 - turn) * picture.motion_span
+    offset = picture.chroma_offset - (max(quantiser - _CHROMA_KNEE, 0) >> 2)
     for index in range(3):
         plane = picture.planes[index]
         plane.pixels, plane.reference = target + plane.origin, reference + plane.origin
-        plane.step = _STEPS[
-            clamp(quantiser + plane.chroma * picture.chroma_offset, 0, MAX_QUANTISER)
-        ]
+        plane.step = _STEPS[clamp(quantiser + plane.chroma * offset, 0, MAX_QUANTISER)]
 
 
 @kernel
@@ -56,8 +53,8 @@ def begin_slice(part: Slice, way: Way, index: int) -> None:
     picture = part.picture
     part.top, part.damaged = picture.seams[index] * UNIT, 0
     part.bottom = min(picture.seams[index + 1] * UNIT, picture.planes[0].height)
-    for at in range(0, picture.planes[0].width + UNIT - 1 >> UNIT_LOG):
-        part.upper_grain[at] = part.upper_grain[at + 128] = 0
+    for at in range(0, (picture.planes[0].width + UNIT - 1) >> UNIT_LOG):
+        part.upper_grain[at] = part.upper_grain[at + MAX_UNITS] = 0
     if picture.key:
         for at in range(0, CONTEXTS * SYMBOLS, SYMBOLS):
             store(part.coder.odds + at, load(picture.first_odds + at, X16))
@@ -71,8 +68,8 @@ def begin_row(part: Slice, y: int) -> None:
     for index in range(3):
         plane = part.picture.planes[index]
         part.left_grain[index] = 0
-        kinds = plane.kinds + (y >> CELL_LOG + plane.chroma) * columns
-        for at in range(0, (UNIT >> CELL_LOG + plane.chroma) * columns, 32):
+        kinds = plane.kinds + (y >> (CELL_LOG + plane.chroma)) * columns
+        for at in range(0, (UNIT >> (CELL_LOG + plane.chroma)) * columns, 32):
             store(kinds + at, splat(0, U8, X32))
 
 
@@ -81,7 +78,7 @@ def extend_row(part: Slice, y: int) -> None:
     """After a row of units. Margins repeat the pixels as they were before the loop filter."""
     for index in range(3):
         plane = part.picture.planes[index]
-        extend(plane, y >> plane.chroma, min(y + UNIT >> plane.chroma, plane.height))
+        extend(plane, y >> plane.chroma, min((y + UNIT) >> plane.chroma, plane.height))
 
 
 @kernel
@@ -108,7 +105,7 @@ def _filter_seams(part: Slice) -> None:
     picture = part.picture
     for seam in range(1, picture.slices):
         for index in range(3):
-            strip = picture.seams[seam] * (UNIT // STRIP_ROWS) >> picture.planes[index].chroma
+            strip = (picture.seams[seam] * (UNIT // STRIP_ROWS)) >> picture.planes[index].chroma
             filter_strips(part, index, strip - 1, strip + 1, True)
 
 

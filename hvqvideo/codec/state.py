@@ -13,11 +13,13 @@ from .header import MAX_SLICES, UNIT
 UNIT_LOG, CELL_LOG, TREE_LOG, LEAF_LOG = 6, 3, 5, 2  # a residual tree is at most 32 a side
 MARGIN = 32  # pixels around every plane, which repeat its edge
 CANDIDATES = 4
+MAX_UNITS = MAX_SIDE // UNIT  # along a side
 MAX_STAGES = 19
 MAX_TREES = 6  # a unit has four in luma and one in each of U and V
 MAX_NODES = MAX_TREES * SQUARES + 4
-SCRATCH_STRIDE = 64
+EDGE_ROOM = 192
 TILE_BYTES = 16 * 4  # the loop filter works on 16x4 pixels at a time
+STRIP_ROOM = MAX_SIDE // 8 + 32
 MAX_TILES = MAX_SIDE // 16
 
 
@@ -34,7 +36,7 @@ class Plane(Struct):
     step: int  # in 64ths
     kinds: Pointer = pointer(U8)  # for each cell, how it was coded, for the loop filter
     filters: Pointer = pointer(I8)
-    strengths: Pointer = array(U8, MAX_SIDE // UNIT)  # the loop filter's, for each row of units
+    strengths: Pointer = array(U8, MAX_UNITS)  # the loop filter's, for each row of units
 
 
 class Picture(Struct):
@@ -94,15 +96,18 @@ class Slice(Struct):
     # The residual tree in hand.
     plane: int
     intra: int
-    root_log: int
+    next_node: Pointer = array(I64, TREE_LOG + 1)  # for a writer: at each size, the leaf to come
     # Four bits of grain for every four pixels along the edges of what has been coded.
     left_grain: Pointer = array(I64, 3)
-    upper_grain: Pointer = array(I64, 2 * MAX_SIDE // UNIT)  # luma; U and V together
+    upper_grain: Pointer = array(I64, 2 * MAX_UNITS)  # luma; U and V together
     shape: Pointer = array(I16, 16)
-    upper_edge: Pointer = array(U8, 192)  # the pixels that intra prediction starts from
-    left_edge: Pointer = array(U8, 192)
-    scratch: Pointer = array(U8, (UNIT + 8) * SCRATCH_STRIDE)
-    classes: Pointer = array(U8, MAX_SIDE // 8)
+    upper_edge: Pointer = array(U8, 2 * EDGE_ROOM)  # the pixels that intra prediction starts from
+    left_edge: Pointer = array(U8, 2 * EDGE_ROOM)
+    scratch: Pointer = array(U8, (UNIT + 8) * UNIT)
+    # For the loop filter, by cell of a strip: edges on its left, above or below it, and its class.
+    sides: Pointer = array(U8, STRIP_ROOM)
+    lines: Pointer = array(U8, STRIP_ROOM)
+    classes: Pointer = array(U8, STRIP_ROOM)
     coder: Coder
     leaves: Pointer = array(Leaf, MAX_NODES)
     held: Pointer = array(Held, 3 * 2)  # for each plane, even and odd strips

@@ -63,15 +63,14 @@ class Decoder:
         canvas, job, self._link = self._canvas, self._job, None
         assert canvas
         self._place_slices(data, start, canvas.sequence)
-        target, bytes_ = canvas.free_buffer(), np.frombuffer(data, np.uint8)
-        prepare(
-            job.address, bytes_, target.memory, canvas.reference.memory, key, quantiser, canvas.turn
-        )
+        target = canvas.free_buffer()
+        reference = canvas.reference.memory
+        prepare(job.address, data, target.memory, reference, key, quantiser, canvas.turn)
         self._crew.run()
         if job.damaged:
             raise DamagedError("the frame's data is damaged")
         canvas.keep(target)
-        self._link = link + 1 & header.LINK_MASK
+        self._link = (link + 1) & header.LINK_MASK
         return Frame(target.planes(), canvas.sequence.tags)
 
     def _adopt(self, sequence: Sequence) -> None:

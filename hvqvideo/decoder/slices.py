@@ -44,9 +44,9 @@ def _read_square(part: Slice, block: Block, x: int, y: int, log: int) -> None:
         if block.mode != SPLIT:
             record(part.picture, block)
             predict(part, block, 0)
-            code_residual(part, READ, block)
+            code_residual(part, READ, block, 0)
             return
-    half = 1 << log - 1
+    half = 1 << (log - 1)
     for quarter in range(4):
         left, top = x + (quarter & 1) * half, y + (quarter >> 1) * half
         if not is_outside(part.picture, left, top):
@@ -72,7 +72,7 @@ def _read_slice(job: Job, index: int) -> None:
 @entry
 def prepare(
     address: int,
-    data: Pixels,
+    data: bytes,
     target: Pixels,
     reference: Pixels,
     key: bool,

@@ -1,6 +1,6 @@
 """Coding one picture at a given quantiser. A picture can be coded again until it is kept."""
 
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import numpy as np
 
@@ -29,15 +29,13 @@ def slice_count(width: int, height: int) -> int:
 
 
 def _place_trials(trials: list[Trial], square: int, x: int, y: int, log: int, cell: int) -> None:
-    trial, cells, half = trials[square], 1 << 2 * (log - CELL_LOG), 1 << log - 1
+    trial, cells, half = trials[square], 1 << (2 * (log - CELL_LOG)), 1 << (log - 1)
     trial.x, trial.y, trial.block.log, trial.first_cell = x, y, log, cell
-    bits = (1 << cells) - 1 << cell
-    trial.cells = bits - (bits >> 63 << 64)  # as a signed word
-    for quarter in range(4 if log > CELL_LOG else 0):
-        place = x + (quarter & 1) * half, y + (quarter >> 1) * half
-        _place_trials(
-            trials, 4 * square + 1 + quarter, *place, log - 1, cell + quarter * cells // 4
-        )
+    bits = ((1 << cells) - 1) << cell
+    trial.cells = bits - ((bits >> 63) << 64)  # as a signed word
+    for n in range(4 if log > CELL_LOG else 0):
+        left, top = x + (n & 1) * half, y + (n >> 1) * half
+        _place_trials(trials, 4 * square + 1 + n, left, top, log - 1, cell + n * cells // 4)
 
 
 class PictureCoder:
@@ -51,7 +49,9 @@ class PictureCoder:
             worker.shared, worker.effort, worker.books = shared, shared.effort, books_of(codebook)
             worker.part.picture = shared.picture
             _place_trials(worker.trials, 0, 0, 0, UNIT_LOG, 0)
-        shared.row_bytes = _BYTES_PER_PIXEL * UNIT * shared.picture.planes[0].width
+        luma = shared.picture.planes[0]
+        self._cells = (luma.width * luma.height) >> (2 * CELL_LOG)
+        shared.row_bytes = _BYTES_PER_PIXEL * UNIT * luma.width
         size = sequence.unit_rows * shared.row_bytes + sequence.slices * WORST_UNIT_BYTES
         shared.data = np.empty(size, np.uint8)
         self._data, self._spans = shared.data.data, shared.spans.data
@@ -69,30 +69,18 @@ class PictureCoder:
         canvas, coded = self.canvas, min(quantiser, MAX_QUANTISER)
         self.shared.thrift = 4 ** ((quantiser - coded) / QUANTISERS_PER_OCTAVE)
         self.shared.blank = quantiser >= BLANK
-        prepare(
-            self._job.address, self.target.memory, canvas.reference.memory, key, coded, canvas.turn
-        )
+        target, reference = self.target.memory, canvas.reference.memory
+        prepare(self._job.address, target, reference, key, coded, canvas.turn)
         self._crew.run()
-        head = (
-            header.write_key(self.sequence, coded)
-            if key
-            else header.write_predicted(self._link, coded)
-        )
-        if self.sequence.slices == 1:
-            return head + self._data[self._spans[0] : self._spans[1]]
-        bounds = self._spans[: 2 * self.sequence.slices]
-        spans = [
-            Span(*rows, *bounds[2 * at : 2 * at + 2])
-            for at, rows in enumerate(pairwise(self._seams))
-        ]
-        slices = (self._data[span.start : span.end] for span in spans)
-        return b"".join([head, header.write_slice_table(spans), *slices])
+        if key:
+            return header.write_key(self.sequence, coded) + self._slices()
+        return header.write_predicted(self._link, coded) + self._slices()
 
     def keep(self, data: bytes) -> None:
         """Makes the picture coded last, as `data`, the reference for the next."""
         self.canvas.keep(self.target)
         link = header.first_link(data) if header.is_keyframe(data) else self._link
-        self._link = link + 1 & header.LINK_MASK
+        self._link = (link + 1) & header.LINK_MASK
         if self.sequence.slices > 1:
             fixed = _UNIT_LABOUR * -(-self.sequence.width // UNIT)
             self._balance([fixed + row for row in self.shared.labour[: self._seams[-1]].tolist()])
@@ -109,18 +97,22 @@ class PictureCoder:
 
     def intra_share(self) -> float:
         """Of the picture coded last."""
-        cells = sum(self.shared.intra_cells.data)
-        return (cells << 2 * CELL_LOG) / (self.sequence.width * self.sequence.height)
+        return sum(self.shared.intra_cells.data) / self._cells
+
+    def _slices(self) -> bytes | memoryview:
+        if self.sequence.slices == 1:
+            return self._data[self._spans[0] : self._spans[1]]
+        spans = list(map(Span, self._seams, self._seams[1:], self._spans[::2], self._spans[1::2]))
+        slices = (self._data[span.start : span.end] for span in spans)
+        return b"".join([header.write_slice_table(spans), *slices])
 
     def _balance(self, labour: list[int]) -> None:
         """Moves the seams so that each slice has about the same work to do."""
         sums, slices = list(accumulate(labour, initial=0)), self.sequence.slices
         self._seams = [0]
         for seam in range(1, slices):
-            rows, share = (
-                range(self._seams[-1] + 1, len(sums) - slices + seam),
-                sums[-1] * seam / slices,
-            )
+            rows = range(self._seams[-1] + 1, len(sums) - slices + seam)
+            share = sums[-1] * seam / slices
             self._seams.append(min((abs(sums[row] - share), row) for row in rows)[1])
         self._seams.append(len(labour))
         self.shared.picture.seams[: slices + 1] = self._seams

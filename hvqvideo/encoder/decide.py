@@ -15,15 +15,20 @@ from ..codec.blocks import (
 )
 from ..codec.header import UNIT
 from ..codec.residual import tree_count, tree_place
-from ..codec.state import TREE_LOG
+from ..codec.state import TREE_LOG, Block
 from ..jit import inline, kernel
+from ..vq.shrink import root_square
 from .directions import choose_direction, intra_guess
 from .guesses import guess_for, pixels_of
+from .measure import absolute_error
 from .motion import search_motion, try_candidates
-from .plan import fill, plan, plant
+from .plan import grow, plan, plant, total_value
 from .prices import motion_price, price
-from .source import stand_in
+from .source import source_at, stand_in
 from .state import Guess, Trial, Worker
+
+_NEARBY = 3  # pixels
+_CLOSE = 1.25  # an estimate within this factor of the best deserves a closer look
 
 
 @inline
@@ -32,17 +37,24 @@ def with_residual(mode: int) -> int:
     return MOVE_CODED if mode == MOVE else mode + MERGE
 
 
+@inline
+def _mode_price(worker: Worker, block: Block, mode: int) -> int:
+    return price(worker, block.context, mode - INTRA * worker.part.picture.key)
+
+
 @kernel
 def _planned_cost(worker: Worker, trial: Trial, guess: Guess) -> tuple[float, float]:
     """What a prediction's luma costs as it is, and with the residual that would be coded."""
     block, trees, plain = trial.block, tree_count(trial.block) - 2, 0.0
+    worker.node_count = trees
     for tree in range(trees):
         _, x, y, log = tree_place(block, tree)
         plant(worker, tree, 0, x, y, log)
         pixels = pixels_of(guess, trial) + ((y - block.y) * guess.stride + x - block.x)
-        fill(worker, tree, x, y, pixels, guess.stride)
-        plain += worker.trees[tree].pyramid.energies[0] * worker.weight
-    return plain, plain - plan(worker, trees)
+        grow(worker, tree, x, y, pixels, guess.stride)
+        plain += worker.pyramid.energies[root_square(log)] * worker.weight
+    plan(worker)
+    return plain, plain - total_value(worker, 0, trees)
 
 
 @kernel
@@ -55,16 +67,26 @@ def _exact_inter(worker: Worker, trial: Trial, mode: int, motion: int) -> float:
     return min(plain, coded) + fee
 
 
+@inline
+def _is_new(worker: Worker, trial: Trial) -> bool:
+    """Whether the block is more like itself, a few pixels off, than like its best prediction."""
+    block, guess = trial.block, guess_for(worker, trial, trial.block.motion)
+    source, log = source_at(worker, 0, block.x, block.y), block.log
+    beside = absolute_error(source, source + (-_NEARBY if trial.x else _NEARBY), UNIT, log)
+    below = absolute_error(source, source + (-_NEARBY if trial.y else _NEARBY) * UNIT, UNIT, log)
+    predicted = absolute_error(source, pixels_of(guess, trial), guess.stride, log)
+    return predicted > worker.effort.intra_gate * min(beside, below)
+
+
 @kernel
-def _try_intra(worker: Worker, trial: Trial, estimated: float) -> None:
-    block, effort, key = trial.block, worker.effort, worker.part.picture.key
+def _try_intra(worker: Worker, trial: Trial, rival: float) -> None:
+    """`rival` is the estimated cost of the best motion."""
+    block, effort, limit = trial.block, worker.effort, _CLOSE * rival
     if not worker.stood_in:
         stand_in(worker, block.x & -UNIT, block.y & -UNIT)
-    fee = price(worker, block.context, 0 if key else INTRA)
-    cost = (
-        choose_direction(worker, trial, effort.angles, 1.25 * estimated) * effort.intra_price + fee
-    )
-    if effort.exact and cost < 1.25 * estimated:
+    fee = _mode_price(worker, block, INTRA)
+    cost = choose_direction(worker, trial, effort.angles, limit) * effort.intra_factor + fee
+    if effort.exact and cost < limit:
         worker.part.intra = 1
         _, cost = _planned_cost(worker, trial, intra_guess(worker, trial, block.direction))
         cost += fee + price(worker, block.direction_context, block.direction)
@@ -90,7 +112,7 @@ def _choose_block(worker: Worker, trial: Trial, hint: int) -> None:
         cost = _exact_inter(worker, trial, mode, motion) if motion != block.motion else math.inf
         if cost < trial.cost:
             trial.cost, block.mode, block.motion = cost, mode, motion
-    if block.log <= TREE_LOG and estimated > effort.intra[block.log]:
+    if block.log <= TREE_LOG and estimated > effort.intra[block.log] and _is_new(worker, trial):
         _try_intra(worker, trial, estimated)
 
 
@@ -107,7 +129,7 @@ def decide(worker: Worker, square: int, left: int, top: int, log: int, hint: int
         _choose_block(worker, trial, hint)
         hint, parts = block.motion, math.inf
         if trial.cost > (effort.key_split if picture.key else effort.split)[log]:
-            parts = price(worker, block.context, SPLIT - INTRA * picture.key) + effort.split_price
+            parts = _mode_price(worker, block, SPLIT) + effort.split_fee
     for quarter in range(4):
         if parts < trial.cost:
             parts += decide(worker, 4 * square + 1 + quarter, left, top, log - 1, hint)

@@ -16,7 +16,7 @@ from ..codec.intra import (
     predict_intra,
 )
 from ..jit import kernel
-from ..simd import U8, Table
+from ..simd import U8, table
 from .guesses import error_of, pixels_of
 from .measure import estimate
 from .prices import price
@@ -24,7 +24,7 @@ from .source import source_at
 from .state import Guess, Trial, Worker
 
 _LIKELIEST = (PLANAR, VERTICAL, HORIZONTAL, FLAT, DIAGONAL, FIRST_ANGLE, DIRECTIONS - 1, GRADIENT)
-_ORDER = Table([*_LIKELIEST, *sorted(set(range(DIRECTIONS)) - set(_LIKELIEST))], U8)
+_ORDER = table([*_LIKELIEST, *sorted(set(range(DIRECTIONS)) - set(_LIKELIEST))], U8)
 
 
 @kernel
@@ -41,7 +41,7 @@ def _cost(worker: Worker, trial: Trial, direction: int) -> float:
     guess, block = intra_guess(worker, trial, direction), trial.block
     source, pixels = source_at(worker, 0, block.x, block.y), pixels_of(guess, trial)
     estimate(worker, guess.costs, trial.first_cell, source, pixels, UNIT, block.log)
-    worker.labour += 1 << 2 * block.log
+    worker.labour += 1 << (2 * block.log)
     return error_of(guess, trial) + price(worker, block.direction_context, direction)
 
 

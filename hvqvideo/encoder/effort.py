@@ -1,94 +1,67 @@
-"""The presets."""
+"""The presets. `Effort` says what each number means.
 
-import math
+They were found by random search on many clips, for size and time together at equal PSNR.
+"""
 
+from math import inf
+
+from ..codec.state import CELL_LOG
+from ..settings import PRESETS
 from .state import BIT, Effort
 
-COMMON = dict(
-    bit_error=0.12,
-    key_bit_error=0.12,
-    rounding=0.3,
-    shrinkage=1.0,
-    stage_price=0.0,
-    least_leaf=1.2,
-    least_stage=1.6,
-    most_lost=100.0,
-    coarse_gain=1.0,
-    neighbours=0,
-    candidates=4,
-    radius=2,
-    descents=2,
-    polishes=0,
-    angles=8,
-    exact=0,
-    strength=5,
-    chroma_strength=5,
-    intra_price=1.0,
-    move_price=1.0,
-    split_price=0.0,
-    knee0=18.0,
-    knee1=50.0,
-    slope0=10.0,
-    slope1=25.0,
-    chroma=-8,
-    settled=6.0,
-    settled_g=2.0,
-    quiet=1.0,
-    quiet_g=2.0,
-    search=15.0,
-    search_g=2.0,
-    roam=40.0,
-    roam_g=3.0,
-    intra=30.0,
-    intra_g=3.0,
-    split=25.0,
-    split_g=2.0,
-    key_split=15.0,
-    key_split_g=1.5,
-    smallest=3,
-    key_smallest=3,
-    largest=6,
-    key_drop=24,
-    c0=-10,
-    c1=6,
-    c2=2,
-    c3=6,
-)
-PRESETS = {
-    "live": COMMON
-    | dict(
-        smallest=4,
-        largest=5,
-        candidates=2,
-        descents=1,
-        angles=3,
-        settled=12.0,
-        search=25.0,
-        split=60.0,
-        roam=80.0,
-        intra=60.0,
-        least_leaf=2.5,
-        least_stage=2.5,
-        most_lost=1.5,
-        quiet=4.0,
-    ),
-    "balanced": COMMON
-    | dict(settled=10.0, search=20.0, split=40.0, least_leaf=1.8, least_stage=2.0, most_lost=3.0),
-    "best": COMMON | dict(exact=1, neighbours=7, polishes=2, angles=16, radius=4),
+# fmt: off
+_NUMBERS = {         # live  balanced  best
+    "bit_error":     (0.13,  0.19,     0.155),
+    "key_bit_error": (0.09,  0.14,     0.13),
+    "least_leaf":    (3.7,   1.9,      0.8),
+    "least_stage":   (3.0,   3.1,      1.9),
+    "most_lost":     (0.9,   3.0,      20.0),
+    "rounding":      (0.34,  0.45,     0.41),
+    "small_books":   (0,     1,        1),
+    "neighbours":    (0b000, 0b001,    0b111),
+    "quiet_chroma":  (0.07,  0.05,     0.05),
+    "candidates":    (2,     4,        4),
+    "near":          (3,     1,        0),
+    "radius":        (1,     1,        4),
+    "descents":      (1,     1,        2),
+    "least_descent": (300,   150,      16),
+    "polishes":      (0,     0,        2),
+    "angles":        (3,     4,        16),
+    "intra_gate":    (1.4,   1.1,      0.8),
+    "rough":         (0.7,   0,        0),
+    "exact":         (0,     0,        1),
+    "intra_factor":  (1.4,   1.0,      1.1),
+    "move_factor":   (2.3,   1.2,      1.5),
+    "split_fee":     (72,    44,       80),
+    "leaf_fee":      (50,    8,        8),
+    "fraction_fee":  (20,    12,       10),
+    "strength":      (4,     3,        3),
+    "key_strength":  (5,     5,        5),
 }
+_BITS_BY_SIZE = {  # for blocks of 8, 16, 32 and 64
+    "settled":   ((5, 11, 21, 43),       (7, 17, 40, 94),      (8, 18, 41, 96)),
+    "quiet":     ((12, 33, 91, 250),     (12, 19, 31, 49),     (1, 1, 2, 4)),
+    "search":    ((60, 87, 130, inf),    (32, 42, 55, 71),     (15, 27, 48, 87)),
+    "roam":      ((26, 93, 330, inf),    (40, 105, 280, 740),  (34, 105, 310, 940)),
+    "intra":     ((60, 170, 500, inf),   (45, 110, 280, inf),  (28, 54, 105, inf)),
+    "split":     ((inf, inf, 1050, 100), (inf, 220, 400, 400), (inf, 100, 250, 64)),
+    "key_split": ((inf, inf, inf, 0),    (inf, 47, 52, 0),     (inf, 30, 44, 0)),
+}
+_CURVES = {  # in bits, for a cell's coarse and its fine error
+    "knees":  ((11, 110), (12, 72), (31, 17)),
+    "slopes": ((9, 59),   (12, 32), (6, 25)),
+}
+# fmt: on
+
+# Quantisers to add, so that each preset gives about x264's quality at the same qp.
+QUALITY_SHIFTS = dict(zip(PRESETS, (4, 0, -2), strict=True))
 
 
 def fill_effort(effort: Effort, preset: str) -> None:
-    p = PRESETS[preset]
-    for name, field in Effort.fields.items():
-        if not field.kind.in_place:
-            setattr(effort, name, p[name])
-        elif name + "_g" in p:
-            getattr(effort, name)[:] = [
-                BIT * p[name] * p[name + "_g"] ** (log - 3) for log in range(7)
-            ]
-    effort.split[: p["smallest"] + 1] = math.inf
-    effort.key_split[: p["key_smallest"] + 1] = math.inf
-    effort.search[p["largest"] + 1 :] = math.inf
-    effort.knees[:] = [BIT * p["knee0"]] * 4 + [BIT * p["knee1"]] * 4
-    effort.slopes[:] = [BIT * p["slope0"] / 2**23] * 4 + [BIT * p["slope1"] / 2**23] * 4
+    column = PRESETS.index(preset)
+    for name, numbers in _NUMBERS.items():
+        setattr(effort, name, numbers[column])
+    for name, thresholds in _BITS_BY_SIZE.items():
+        getattr(effort, name)[CELL_LOG:] = [BIT * bits for bits in thresholds[column]]
+    for name, curves in _CURVES.items():
+        getattr(effort, name)[:] = [BIT * bits for bits in curves[column] for _ in range(4)]

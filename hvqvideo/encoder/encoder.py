@@ -15,8 +15,8 @@ from ..vq.codebook import load_codebook
 from .coder import PictureCoder, slice_count
 from .rate import control_for, fit
 
-CHROMA_OFFSET = -8  # quantisers: colour is cheap, and a finer step keeps it from smearing
-_CUT_SHARE = 0.6  # of a picture that prediction from the last one fails on
+CHROMA_OFFSET = -10  # quantisers: colour is cheap, and a finer step keeps it from smearing
+_CUT_RISE = 0.3  # of a picture
 
 
 class Encoder:
@@ -42,6 +42,7 @@ class Encoder:
         codebook: CodebookSource = None,
     ) -> None:
         self._size = width, height = check_size(width, height)
+        self._shapes = (height, width), *[((height + 1) // 2, (width + 1) // 2)] * 2
         self._settings = Settings(fps, qp, bitrate, bpp, preset, keyframe_interval, threads)
         book = load_codebook(codebook)
         if book.tables is None:
@@ -51,7 +52,8 @@ class Encoder:
         self._control = control_for(self._settings, width * height, blank_size(sequence), None)
         self._coder = PictureCoder(sequence, book, preset, thread_count(threads))
         self._age = 0  # of the next frame, in frames since the key frame
-        self._key_wanted, self._time, self._intra_share = True, None, 0.0
+        self._key_wanted, self._intra_share = True, _CUT_RISE
+        self._time: float | None = None
         self._lock = threading.Lock()
 
     @property
@@ -81,8 +83,8 @@ class Encoder:
         if not isinstance(frame, Frame):
             raise HvqError(f"expected a Frame, as from Frame.from_bgr, not {type(frame).__name__}")
         y, u, v = frame._planes
-        check_planes(frame._planes)
-        if y.shape[::-1] != self._size:
+        if (y.shape, u.shape, v.shape) != self._shapes:
+            check_planes(frame._planes)
             raise HvqError(
                 f"the frame is {frame.width}x{frame.height}, "
                 f"but the encoder was made for {self.width}x{self.height}"
@@ -115,9 +117,10 @@ class Encoder:
         return data
 
     def _is_cut(self) -> bool:
-        """Footage that is never predictable, such as noise, is not a run of cuts."""
-        before, self._intra_share = self._intra_share, self._coder.intra_share()
-        return self._intra_share > _CUT_SHARE and before < _CUT_SHARE / 2
+        """A sudden rise in what prediction fails on. Noise and fast motion are not runs of cuts."""
+        share, usual = self._coder.intra_share(), self._intra_share
+        self._intra_share = max(share, usual / 2)
+        return share > _CUT_RISE + 1.5 * usual
 
     def _interval(self, time: float | None) -> float:
         before, self._time = self._time, time

@@ -12,6 +12,11 @@ _LONGEST = 8000  # quarter pixels, so that the difference of two motions can be 
 
 
 @inline
+def is_fractional(motion: int) -> bool:
+    return ((across(motion) | down(motion)) & 3) != 0
+
+
+@inline
 def is_usable(worker: Worker, trial: Trial, motion: int) -> bool:
     """Beyond the margin, a prediction would depend on the size of the block."""
     block, luma = trial.block, worker.part.picture.planes[0]
@@ -27,11 +32,11 @@ def _find(worker: Worker, trial: Trial, motion: int) -> Guess:
     matches = true_lanes(load(worker.motions, X32) == motion) & known
     if matches:
         return worker.guesses[trailing_zeros(matches)]
-    slot = worker.guess_count & GUESSES - 1
+    slot = worker.guess_count & (GUESSES - 1)
     worker.guess_count, worker.motions[slot] = worker.guess_count + 1, motion
     guess, luma = worker.guesses[slot], worker.part.picture.planes[0]
     guess.cells, guess.pixels, guess.stride = 0, guess.buffer, UNIT
-    if motion & 0x3_0003 == 0:
+    if not is_fractional(motion):
         x = trial.block.x - trial.x + (across(motion) >> 2)
         y = trial.block.y - trial.y + (down(motion) >> 2)
         guess.pixels, guess.stride = luma.reference + (y * luma.stride + x), luma.stride
@@ -50,12 +55,12 @@ def guess_for(worker: Worker, trial: Trial, motion: int) -> Guess:
     if trial.cells & ~guess.cells:
         guess.cells |= trial.cells
         pixels, part = pixels_of(guess, trial), worker.part
-        if motion & 0x3_0003:
+        if is_fractional(motion):
             luma = part.picture.planes[0]
             predict_inter(pixels, UNIT, luma, block.x, block.y, block.log, motion, part.scratch)
         source = source_at(worker, 0, block.x, block.y)
         estimate(worker, guess.costs, trial.first_cell, source, pixels, guess.stride, block.log)
-        worker.labour += 1 << 2 * block.log
+        worker.labour += 1 << (2 * block.log)
     return guess
 
 

@@ -6,6 +6,8 @@ from ..simd import (
     F32,
     I16,
     I32,
+    I64,
+    X4,
     X8,
     X16,
     X32,
@@ -14,11 +16,11 @@ from ..simd import (
     Tile,
     Vector,
     convert,
+    distances,
     dot_pairs,
-    join,
+    half_sums,
     load,
     load_tile,
-    pair_sums,
     ramp,
     select,
     shuffle,
@@ -30,17 +32,21 @@ from ..simd import (
 from .state import Worker
 
 _NARROW, _MEDIUM = Tile(8, 4), Tile(16, 2)
+_BY_CELL = Order((0, 4, 1, 5, 2, 6, 3, 7))
+_EACH_TWICE = Order((0, 2, 4, 6) * 2)
 _FIRST_CELL = Order((0, 0, 0, 0, 4, 4, 4, 4))
 
 
 @inline
-def _distance(source: Pointer, guess: Pointer, stride: int, rows: int, tile: Tile) -> int:
-    """Of 8 or 16 rows. LLVM turns this form into the processor's own instruction."""
-    found = 0
-    for row in range(0, rows, tile.rows):
-        a = convert(load_tile(source + row * UNIT, UNIT, tile), I32)
-        found += total(abs(a - convert(load_tile(guess + row * stride, stride, tile), I32)))
-    return found
+def _distance(source: Pointer, guess: Pointer, stride: int, size: int, tile: Tile) -> int:
+    sums = splat(0, I64, X4)
+    for x in range(0, size, tile.width):
+        for top in range(0, size, 8):
+            for row in range(0, 8, tile.rows):
+                y = top + row
+                wanted = load_tile(source + (y * UNIT + x), UNIT, tile)
+                sums += distances(wanted, load_tile(guess + (y * stride + x), stride, tile))
+    return total(sums)
 
 
 @kernel
@@ -49,11 +55,7 @@ def absolute_error(source: Pointer, guess: Pointer, stride: int, log: int) -> in
         return _distance(source, guess, stride, 8, _NARROW)
     if log == 4:
         return _distance(source, guess, stride, 16, _MEDIUM)
-    found = 0
-    for y in range(0, 1 << log, 16):
-        for x in range(0, 1 << log, 32):
-            found += _distance(source + (y * UNIT + x), guess + (y * stride + x), stride, 16, X32)
-    return found
+    return _distance(source, guess, stride, 1 << log, X32)
 
 
 @inline
@@ -75,12 +77,27 @@ def _two_cells(source: Pointer, guess: Pointer, stride: int) -> tuple[Vector, Ve
 
 
 @inline
-def _costs(worker: Worker, parts: Vector) -> Vector:
+def _bent(worker: Worker, errors: Vector) -> Vector:
     """An error costs its size up to a knee. Beyond, coding it pays, and bits grow as its log."""
-    errors = convert(pair_sums(pair_sums(parts)), F32) * (worker.weight / 4)
     knees = load(worker.effort.knees, X8)
-    octaves = convert(view(errors, I32) - view(knees, I32), F32)  # in 2**-23
+    octaves = convert(view(errors, I32) - view(knees, I32), F32) * 2.0**-23  # nearly
     return select(errors < knees, errors, knees + octaves * load(worker.effort.slopes, X8))
+
+
+@inline
+def _costs(worker: Worker, parts: Vector) -> Vector:
+    return _bent(worker, convert(shuffle(parts, _BY_CELL), F32) * (worker.weight / 4))
+
+
+@inline
+def _rough_costs(worker: Worker, source: Pointer, guess: Pointer, stride: int) -> Vector:
+    """Of 16x16 pixels, from each cell's absolute error alone."""
+    sums = splat(0, I64, X4)
+    for y in range(8):
+        wanted = load_tile(source + y * UNIT, 8 * UNIT, _MEDIUM)
+        sums += distances(wanted, load_tile(guess + y * stride, 8 * stride, _MEDIUM))
+    sizes = convert(shuffle(view(sums, I32), _EACH_TWICE), F32)
+    return _bent(worker, sizes * sizes * (worker.weight * worker.effort.rough / 64))
 
 
 @kernel
@@ -99,19 +116,20 @@ def estimate(
     """
     if log == 3:
         coarse, fine = _two_cells(source, guess, stride)
-        first = _costs(worker, join(coarse, coarse, fine, fine))
-        place = costs + (2 * cell & -8)
-        store(
-            place,
-            select(ramp(I32, X8) & 3 == cell & 3, shuffle(first, _FIRST_CELL), load(place, X8)),
-        )
+        first = _costs(worker, half_sums(coarse, coarse, fine, fine))
+        place = costs + ((2 * cell) & -8)
+        ours = (ramp(I32, X8) & 3) == (cell & 3)
+        store(place, select(ours, shuffle(first, _FIRST_CELL), load(place, X8)))
         return
-    for four in range(1 << 2 * (log - 4)):
-        x, y = (four & 1) << 4 | (four & 4) << 3, (four & 2) << 3 | (four & 8) << 2
+    for four in range(1 << (2 * (log - 4))):
+        x, y = ((four & 1) << 4) | ((four & 4) << 3), ((four & 2) << 3) | ((four & 8) << 2)
         wanted, guessed = source + (y * UNIT + x), guess + (y * stride + x)
+        if worker.effort.rough:
+            store(costs + (2 * cell + 8 * four), _rough_costs(worker, wanted, guessed, stride))
+            continue
         coarse, fine = _two_cells(wanted, guessed, stride)
         lower_coarse, lower_fine = _two_cells(wanted + 8 * UNIT, guessed + 8 * stride, stride)
-        parts = join(coarse, lower_coarse, fine, lower_fine)
+        parts = half_sums(coarse, lower_coarse, fine, lower_fine)
         store(costs + (2 * cell + 8 * four), _costs(worker, parts))
 
 
@@ -119,9 +137,9 @@ def estimate(
 def summed(costs: Pointer, cell: int, log: int) -> float:
     """A block's cost, from those that `estimate` wrote."""
     if log == 3:
-        place = costs + ((2 * cell & -8) + (cell & 3))
+        place = costs + (((2 * cell) & -8) + (cell & 3))
         return place[0] + place[4]
     sums = load(costs + 2 * cell, X8)
-    for four in range(1, 1 << 2 * (log - 4)):
+    for four in range(1, 1 << (2 * (log - 4))):
         sums += load(costs + (2 * cell + 8 * four), X8)
     return total(sums)

@@ -3,43 +3,38 @@
 import math
 
 from ..codec.blocks import MERGE, MOVE, MOVE_CODED, SKIP, find_candidates
-from ..codec.header import UNIT
 from ..codec.inter import across, down, pack, within_reach
 from ..codec.state import CANDIDATES, TREE_LOG
 from ..jit import inline, kernel
 from ..simd import (
     I8,
-    I16,
-    I32,
-    X8,
-    X16,
-    Pointer,
-    Table,
-    Tile,
-    Vector,
-    clamp,
-    convert,
-    dot_pairs,
-    load_tile,
-    splat,
-    total,
+    table,
 )
-from .guesses import error_of, guess_for, is_usable, pixels_of
+from .guesses import error_of, guess_for, is_fractional, is_usable
 from .measure import absolute_error
+from .newton import newton_motion
 from .prices import motion_price, price
 from .source import source_at
-from .state import Trial, Worker
+from .state import BIT, Trial, Worker
 
-_CROSS = Table([1, 0, -1, 0, 1], I8)  # any two in a row are a step along one axis
-_TWO_ROWS = Tile(8, 2)
+_CROSS = table([1, 0, -1, 0, 1], I8)  # any two in a row are a step along one axis
 _MAX_MOVES = 16
-_MAX_DESCENT = 8  # quarter pixels
+_UNREACHABLE = 1 << 30  # as an error
+_HOPELESS = 750 * BIT  # the cost of a 32x32 square that calls for a scan
 _FAR = 256  # pixels
 _LONGEST_PAUSE = 256  # squares that are badly predicted, between scans that find nothing
 
 
 @inline
+def _either_price(worker: Worker, trial: Trial, plain: int, coded: int) -> int:
+    """Whether a block will have a residual is not settled until the second pass."""
+    return min(price(worker, trial.block.context, plain), price(worker, trial.block.context, coded))
+
+
+@inline
 def _consider(worker: Worker, trial: Trial, mode: int, motion: int, fee: float) -> bool:
+    if is_fractional(motion):
+        fee += worker.effort.fraction_fee * (1 << (trial.block.log - 3))
     if fee >= trial.cost or not is_usable(worker, trial, motion):
         return False
     error = error_of(guess_for(worker, trial, motion), trial)
@@ -53,9 +48,15 @@ def _consider(worker: Worker, trial: Trial, mode: int, motion: int, fee: float) 
 def _try_motion(worker: Worker, trial: Trial, motion: int) -> bool:
     """Keeps the motion if it is the best yet."""
     block = trial.block
-    fee = min(price(worker, block.context, MOVE), price(worker, block.context, MOVE_CODED))
+    fee = _either_price(worker, trial, MOVE, MOVE_CODED)
     fee += motion_price(worker, motion, block.candidates[0])
-    return _consider(worker, trial, MOVE, motion, fee * worker.effort.move_price)
+    return _consider(worker, trial, MOVE, motion, fee * worker.effort.move_factor)
+
+
+@inline
+def _is_distinct(worker: Worker, trial: Trial, motion: int) -> bool:
+    best = trial.block.motion
+    return abs(across(motion) - across(best)) + abs(down(motion) - down(best)) > worker.effort.near
 
 
 @kernel
@@ -66,10 +67,9 @@ def try_candidates(worker: Worker, trial: Trial) -> None:
         motion = block.candidates[index]
         if trial.cost < effort.settled[block.log] or (index and motion == block.candidates[0]):
             break
-        fee = min(
-            price(worker, block.context, SKIP + index), price(worker, block.context, MERGE + index)
-        )
-        _consider(worker, trial, SKIP + index, motion, fee)
+        fee = _either_price(worker, trial, SKIP + index, MERGE + index)
+        if trial.cost == math.inf or _is_distinct(worker, trial, motion):
+            _consider(worker, trial, SKIP + index, motion, fee)
     if trial.cost == math.inf:
         _try_motion(worker, trial, 0)
 
@@ -79,7 +79,7 @@ def _whole_error(worker: Worker, trial: Trial, dx: int, dy: int) -> int:
     block, luma = trial.block, worker.part.picture.planes[0]
     x, y = block.x + dx, block.y + dy
     if within_reach(x, block.log, luma.width) != x or within_reach(y, block.log, luma.height) != y:
-        return 1 << 30
+        return _UNREACHABLE
     source = source_at(worker, 0, block.x, block.y)
     return absolute_error(source, luma.reference + (y * luma.stride + x), luma.stride, block.log)
 
@@ -87,8 +87,8 @@ def _whole_error(worker: Worker, trial: Trial, dx: int, dy: int) -> int:
 @kernel
 def _roam(worker: Worker, trial: Trial) -> None:
     """Walks downhill over whole pixels, in steps that halve whenever none helps."""
-    x = start_x = across(trial.block.motion) + 2 >> 2
-    y = start_y = down(trial.block.motion) + 2 >> 2
+    x = start_x = (across(trial.block.motion) + 2) >> 2
+    y = start_y = (down(trial.block.motion) + 2) >> 2
     least, reach = _whole_error(worker, trial, x, y), worker.effort.radius
     for _ in range(_MAX_MOVES):
         from_x, from_y = x, y
@@ -107,11 +107,11 @@ def _roam(worker: Worker, trial: Trial) -> None:
 
 @kernel
 def _scan(worker: Worker, trial: Trial) -> None:
-    """Looks far along both axes, as scrolling moves. Each failure makes the next scan wait longer."""
+    """Looks far along both axes, as scrolling moves. Each failure delays the next scan more."""
     worker.far_wait -= 1
     if worker.far_wait > 0:
         return
-    least, motion = 1 << 30, 0
+    least, motion = _UNREACHABLE, 0
     for distance in range(-_FAR, _FAR):
         for axis in range(2):
             x, y = distance * axis, distance * (1 - axis)
@@ -125,58 +125,10 @@ def _scan(worker: Worker, trial: Trial) -> None:
         worker.far_wait = worker.far_pause = min(2 * worker.far_pause + 1, _LONGEST_PAUSE)
 
 
-@inline
-def _rows(pixels: Pointer, stride: int, tile: Tile) -> Vector:
-    return convert(load_tile(pixels, stride, tile), I16)
-
-
-@inline
-def _newton_step(
-    source: Pointer,
-    guess: Pointer,
-    pitch: int,
-    nearest: Pointer,
-    stride: int,
-    size: int,
-    tile: Tile,
-) -> tuple[float, float]:
-    """The shift, in quarter pixels, that best explains the error by the reference's slopes."""
-    xx = xy = yy = xe = ye = splat(0, I32, X8)
-    for y in range(size >> 5, size, max(tile.rows, size >> 4)):
-        for x in range(0, size, tile.width):
-            at = nearest + (y * stride + x)
-            error = _rows(source + (y * UNIT + x), UNIT, tile) - _rows(
-                guess + (y * pitch + x), pitch, tile
-            )
-            gx = _rows(at + 1, stride, tile) - _rows(at - 1, stride, tile)
-            gy = _rows(at + stride, stride, tile) - _rows(at - stride, stride, tile)
-            xx, xy, yy = xx + dot_pairs(gx, gx), xy + dot_pairs(gx, gy), yy + dot_pairs(gy, gy)
-            xe, ye = xe + dot_pairs(gx, error), ye + dot_pairs(gy, error)
-    a, b, c = float(total(xx)), float(total(xy)), float(total(yy))
-    damping = (a + c) / 64 + 1
-    a, c = a + damping, c + damping
-    quarters = 8 / (a * c - b * b)
-    return (c * total(xe) - b * total(ye)) * quarters, (a * total(ye) - b * total(xe)) * quarters
-
-
-@inline
-def _rounded(shift: float) -> int:
-    return clamp(int(shift + _MAX_DESCENT + 0.5), 0, 2 * _MAX_DESCENT) - _MAX_DESCENT
-
-
 @kernel
 def _descend(worker: Worker, trial: Trial) -> bool:
-    block, luma = trial.block, worker.part.picture.planes[0]
-    mx, my, stride = across(block.motion), down(block.motion), luma.stride
-    guess, source = guess_for(worker, trial, block.motion), source_at(worker, 0, block.x, block.y)
-    pixels = pixels_of(guess, trial)
-    nearest = luma.reference + ((block.y + (my + 2 >> 2)) * stride + block.x + (mx + 2 >> 2))
-    if block.log == 3:
-        dx, dy = _newton_step(source, pixels, guess.stride, nearest, stride, 8, _TWO_ROWS)
-    else:
-        dx, dy = _newton_step(source, pixels, guess.stride, nearest, stride, 1 << block.log, X16)
-    motion = pack(mx + _rounded(dx), my + _rounded(dy))
-    return motion != block.motion and _try_motion(worker, trial, motion)
+    motion = newton_motion(worker, trial)
+    return motion != trial.block.motion and _try_motion(worker, trial, motion)
 
 
 @kernel
@@ -194,12 +146,13 @@ def _polish(worker: Worker, trial: Trial) -> bool:
 def search_motion(worker: Worker, trial: Trial, hint: int) -> None:
     """Looks for a better motion than the best so far. `hint` is that of the square around it."""
     effort, log = worker.effort, trial.block.log
-    _try_motion(worker, trial, hint)
+    if _is_distinct(worker, trial, hint):
+        _try_motion(worker, trial, hint)
     if trial.cost > effort.roam[log]:
         if worker.far_motion:
             _try_motion(worker, trial, worker.far_motion)
         _roam(worker, trial)
-    if log == TREE_LOG and trial.cost > effort.intra[log]:
+    if log == TREE_LOG and trial.cost > _HOPELESS:
         _scan(worker, trial)
     for _ in range(effort.descents):
         if not _descend(worker, trial):

@@ -1,17 +1,18 @@
-"""Planning a block's residual trees: which nodes are leaves, and what each holds.
+"""Planning residual trees: which nodes are leaves, and what each holds.
 
-All the promising nodes of a block go through each step together. A lookup is a chain of loads that
-wait on one another, and a processor can run several such chains at once.
+Trees are planted one by one and then planned together, all promising nodes going through each step
+at once. A lookup is a chain of loads that wait on one another and often miss the cache; given many
+chains, the processor overlaps their waits.
 """
 
 from ..codec.header import UNIT
-from ..codec.leaves import BRANCH, EMPTY, leaf_symbol
-from ..codec.residual import GRAINS, grain_near, leaf_grain, node_context
+from ..codec.leaves import BRANCH, EMPTY, leaf_group, leaf_symbol
+from ..codec.residual import grain_near, leaf_grain, node_context
 from ..codec.state import LEAF_LOG
 from ..jit import inline, kernel
 from ..simd import X16, Pointer, load, store
-from ..vq.lookup import look_up, normalise
-from ..vq.shrink import SHAPE_UNIT, shrink
+from ..vq.lookup import indices_at, last_cell, normalise
+from ..vq.shrink import SHAPE_UNIT, root_square, shape_of, shrink
 from .prices import price
 from .source import source_at
 from .stages import take_brightness, take_stage
@@ -19,66 +20,68 @@ from .state import SAMPLE_SIZE, Node, Worker
 
 
 @inline
-def _open_node(worker: Worker, index: int, tree: int, square: int, log: int, context: int) -> None:
+def _open_node(worker: Worker, index: int, square: int, log: int, context: int) -> None:
+    """A node starts out empty, and stays so unless it is visited."""
     node, leaf = worker.nodes[index], worker.part.leaves[index]
-    node.tree, node.square, node.log, node.context, node.value = tree, square, log, context, 0.0
+    node.square, node.log, node.context = square, log, context
+    node.value = -price(worker, context, EMPTY)
     leaf.children = leaf.brightness = leaf.count = 0
 
 
+@inline
+def reserve(worker: Worker, count: int) -> int:
+    """Room for nodes that must be neighbours: a block's roots, or a node's children."""
+    worker.node_count += count
+    return worker.node_count - count
+
+
+@inline
+def plant(worker: Worker, root: int, plane: int, x: int, y: int, log: int) -> None:
+    """Starts a tree with no residual. Its place is in the plane's own pixels."""
+    part = worker.part
+    part.plane, worker.grain = plane, grain_near(part, plane, x, y)
+    context = node_context(plane, part.intra, log, True, worker.grain)
+    _open_node(worker, root, root_square(log), log, context)
+
+
+@inline
+def _list_if_promising(worker: Worker, index: int, square: int, least: int) -> None:
+    worker.visits[worker.visit_count] = index
+    worker.visit_count += max(worker.pyramid.coarse[square], worker.pyramid.peaks[square]) > least
+
+
+@inline
+def _visit(worker: Worker, index: int, least: int, unit: float) -> None:
+    """Queues a node if it is worth a try, and opens its children if anything in them is."""
+    node, pyramid, part = worker.nodes[index], worker.pyramid, worker.part
+    square, log = node.square, node.log
+    coarse, deep = pyramid.coarse[square], pyramid.peaks[square] > least
+    hopeless = deep & (pyramid.energies[square] - coarse > worker.effort.most_lost * coarse)
+    store(node.shape, shape_of(pyramid, square))
+    node.scale, node.value = (1 << (log - LEAF_LOG)) * unit, 0.0
+    node.group = leaf_group(part.intra, log)
+    worker.queue[worker.queued] = index
+    worker.queued += (coarse > least) & ~hopeless
+    if deep:
+        grain = (worker.grain + leaf_grain(log - 1, 0)) >> 1  # a guess at undecided neighbours
+        context = node_context(part.plane, part.intra, log - 1, False, grain)
+        part.leaves[index].children = first = reserve(worker, 4)
+        for quarter in range(4):
+            _open_node(worker, first + quarter, 4 * square + 1 + quarter, log - 1, context)
+            _list_if_promising(worker, first + quarter, 4 * square + 1 + quarter, least)
+
+
 @kernel
-def plant(worker: Worker, index: int, plane: int, x: int, y: int, log: int) -> None:
-    """Starts tree `index` with no residual. Its place is in the plane's own pixels."""
-    tree, part = worker.trees[index], worker.part
-    tree.plane, tree.log, tree.grain = plane, log, grain_near(part, plane, x, y)
-    tree.step = part.picture.planes[plane].step / 64
-    tree.pyramid.energies[0] = tree.pyramid.coarse[0] = tree.pyramid.peaks[0] = 0
-    _open_node(worker, index, index, 0, log, node_context(plane, part.intra, log, True, tree.grain))
-
-
-@inline
-def fill(worker: Worker, index: int, x: int, y: int, guess: Pointer, stride: int) -> None:
-    """Gives a planted tree the residual that a prediction leaves."""
-    tree = worker.trees[index]
-    shrink(tree.pyramid, source_at(worker, tree.plane, x, y), UNIT, guess, stride, tree.log)
-
-
-@inline
-def _explore(worker: Worker, trees: int) -> tuple[int, int]:
-    """Opens nodes as far down as anything is worth a try. Returns how many, and how many queue."""
-    count, queued, index = trees, 0, 0
-    while index < count:
-        node = worker.nodes[index]
-        tree, square, log = worker.trees[node.tree], node.square, node.log
-        least = worker.effort.least_leaf * tree.step * tree.step
-        coarse = tree.pyramid.coarse[square]
-        lost = tree.pyramid.energies[square] - coarse
-        deep = (log > LEAF_LOG) & (tree.pyramid.peaks[square] > least)
-        worker.queue[queued] = index
-        queued += (coarse > least) & ~(deep & (lost > worker.effort.most_lost * coarse))
-        if deep:
-            grain = min(tree.grain + leaf_grain(log - 1, 0) >> 1, GRAINS - 1)
-            context = node_context(tree.plane, worker.part.intra, log - 1, False, grain)
-            for quarter in range(4):
-                _open_node(
-                    worker, count + quarter, node.tree, 4 * square + 1 + quarter, log - 1, context
-                )
-            worker.part.leaves[index].children = count
-            count += 4
-        index += 1
-    return count, queued
-
-
-@inline
-def _take_brightnesses(worker: Worker, queued: int) -> int:
-    kept = 0
-    for at in range(queued):
-        worker.queue[kept] = index = worker.queue[at]
-        node = worker.nodes[index]
-        tree = worker.trees[node.tree]
-        node.scale = (1 << node.log - LEAF_LOG) / (SHAPE_UNIT * tree.step)
-        shape = load(tree.pyramid.shapes + 16 * node.square, X16)
-        kept += take_brightness(worker, node, worker.part.leaves[index], shape)
-    return kept
+def grow(worker: Worker, root: int, x: int, y: int, guess: Pointer, stride: int) -> None:
+    """Gives the tree planted last the residual that a prediction leaves."""
+    plane, node, at = worker.part.plane, worker.nodes[root], worker.visit_count
+    shrink(worker.pyramid, source_at(worker, plane, x, y), UNIT, guess, stride, node.log)
+    step = worker.part.picture.planes[plane].step / 64
+    least, unit = int(worker.effort.least_leaf * step * step), 1 / (SHAPE_UNIT * step)
+    _list_if_promising(worker, root, node.square, least)
+    while at < worker.visit_count:
+        _visit(worker, worker.visits[at], least, unit)
+        at += 1
 
 
 @kernel
@@ -89,19 +92,19 @@ def _harvest(worker: Worker, node: Node) -> None:
 
 
 @inline
-def _take_stages(worker: Worker, queued: int) -> int:
+def _look_up_all(worker: Worker, queued: int) -> None:
     for at in range(queued):
         node = worker.nodes[worker.queue[at]]
         normalise(load(node.shape, X16), node.energy, node.levels)
-        node.found = look_up(worker.books, node.levels)
         if worker.sample_room:
             _harvest(worker, node)
-    kept = 0
     for at in range(queued):
-        worker.queue[kept] = index = worker.queue[at]
-        kept += take_stage(worker, worker.nodes[index], worker.part.leaves[index])
+        node = worker.nodes[worker.queue[at]]
+        node.found = last_cell(worker.books, node.levels)
+    for at in range(queued):
+        node = worker.nodes[worker.queue[at]]
+        node.found = indices_at(worker.books, node.found)
     worker.labour += 256 * queued
-    return kept
 
 
 @inline
@@ -110,30 +113,38 @@ def _prune(worker: Worker, index: int) -> None:
     node, leaf = worker.nodes[index], worker.part.leaves[index]
     nothing = -price(worker, node.context, EMPTY)
     value = node.value - price(worker, node.context, leaf_symbol(leaf.brightness, leaf.count))
+    value -= worker.effort.leaf_fee
     pays = value > nothing
-    leaf.brightness, leaf.count, node.value = (
-        leaf.brightness * pays,
-        leaf.count * pays,
-        max(value, nothing),
-    )
+    leaf.brightness, leaf.count = leaf.brightness * pays, leaf.count * pays
+    node.value = max(value, nothing)
     if leaf.children:
-        value = -price(worker, node.context, BRANCH)
-        for quarter in range(4):
-            value += worker.nodes[leaf.children + quarter].value
+        value = total_value(worker, leaf.children, 4) - price(worker, node.context, BRANCH)
         leaf.children *= value > node.value
         node.value = max(value, node.value)
 
 
-@kernel
-def plan(worker: Worker, trees: int) -> float:
-    """Fills `part.leaves` for the planted trees. Returns the cost removed, less their price."""
-    count, queued = _explore(worker, trees)
-    queued = _take_brightnesses(worker, queued)
-    while queued:
-        queued = _take_stages(worker, queued)
-    for index in range(count - 1, -1, -1):
-        _prune(worker, index)
+@inline
+def total_value(worker: Worker, first: int, count: int) -> float:
+    """Of planned nodes: the cost of the error that they remove, less their price."""
     value = 0.0
-    for index in range(trees):
+    for index in range(first, first + count):
         value += worker.nodes[index].value
     return value
+
+
+@kernel
+def plan(worker: Worker) -> None:
+    """Fills `part.leaves` for the trees grown since the last call."""
+    queue, nodes, leaves, queued = worker.queue, worker.nodes, worker.part.leaves, 0
+    for at in range(worker.queued):
+        queue[queued] = index = queue[at]
+        queued += take_brightness(worker, nodes[index], leaves[index])
+    while queued:
+        _look_up_all(worker, queued)
+        tried, queued = queued, 0
+        for at in range(tried):
+            queue[queued] = index = queue[at]
+            queued += take_stage(worker, nodes[index], leaves[index])
+    for at in range(worker.visit_count - 1, -1, -1):
+        _prune(worker, worker.visits[at])
+    worker.queued = worker.visit_count = 0

@@ -10,16 +10,16 @@ from ..vq.codebook import CONTEXTS, ODDS_TOTAL
 from .state import BIT, Worker
 
 # A float's bits, shifted down by 19, are close to 16 times its logarithm, plus a constant.
-_CERTAIN = (127 + 15 << 23) + (1 << 17)
+_CERTAIN = ((127 + 15) << 23) + (1 << 17)
 
 
 @kernel
 def update_prices(worker: Worker) -> None:
     odds, prices = worker.part.coder.odds, worker.prices
     for at in range(0, CONTEXTS * SYMBOLS, SYMBOLS):
-        shares = (load(odds + at + 1, X16) - load(odds + at, X16)) & ODDS_TOTAL - 1
+        shares = (load(odds + at + 1, X16) - load(odds + at, X16)) & (ODDS_TOTAL - 1)
         logs = view(convert(convert(shares, I32), F32), I32)
-        store(prices + at, saturate(saturate(_CERTAIN - logs >> 19, I16), U8))
+        store(prices + at, saturate(saturate((_CERTAIN - logs) >> 19, I16), U8))
 
 
 @inline

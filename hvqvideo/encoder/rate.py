@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..codec.header import MAX_QUANTISER
 from ..errors import HvqError
 from ..settings import DEFAULT_QP, Settings
+from .effort import QUALITY_SHIFTS
 
 BLANK = MAX_QUANTISER + 96  # at which nothing is coded; between the two, bits grow ever dearer
 BUFFER_SECONDS = 0.5
@@ -54,7 +55,8 @@ class Control:
     may_recode = False
 
     def __init__(self, settings: Settings) -> None:
-        self._base: float = _QP_ZERO + 4 * (DEFAULT_QP if settings.qp is None else settings.qp)
+        qp = DEFAULT_QP if settings.qp is None else settings.qp
+        self._base: float = _QP_ZERO + 4 * qp + QUALITY_SHIFTS[settings.preset]
         self._key_drop = min(_LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), _KEY_DROP)
 
     def advance(self, seconds: float) -> None:
@@ -86,8 +88,8 @@ class SizeControl(Control):
         self._budget = math.floor(min(settings.bpp, 1000) * pixels / 8)
         if self._budget < smallest:
             raise HvqError(
-                f"bpp {settings.bpp:g} allows {self._budget} bytes a frame, "
-                f"and a key frame of this size needs {smallest}"
+                f"bpp {settings.bpp:g} is too low: a key frame of this size needs {smallest} "
+                f"bytes, and the budget is {self._budget}"
             )
         self._next = [_first_guess(settings.bpp)] * 2  # for a key frame, and for a predicted one
 

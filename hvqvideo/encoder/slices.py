@@ -22,10 +22,11 @@ from .decide import decide
 from .prices import update_prices
 from .source import fetch_unit
 from .state import BIT, Job, Shared, Source, Worker
-from .write import write_square
+from .write import write_unit
 
 # No unit can take more: 384 leaves of 19 stages, each of five unlikeliest symbols and five bits.
 WORST_UNIT_BYTES = 96 << 10
+_REPRICE_BYTES = 300
 
 
 @inline
@@ -44,11 +45,11 @@ def _write_row(worker: Worker, y: int, limit: int) -> None:
             fetch_unit(worker, x, y)
             worker.guess_count = worker.stood_in = 0
             decide(worker, 0, x, y, UNIT_LOG, 0)
-        write_square(worker, 0, x, y, UNIT_LOG, blank)
+        write_unit(worker, x, y, blank)
     extend_row(part, y)
-    blank = part.coder.position > limit
-    planes[0].strengths[y >> UNIT_LOG] = 0 if blank else worker.effort.strength
-    planes[1].strengths[y >> UNIT_LOG] = 0 if blank else worker.effort.chroma_strength
+    strength = worker.effort.key_strength if part.picture.key else worker.effort.strength
+    for index in range(2):
+        planes[index].strengths[y >> UNIT_LOG] = strength if part.coder.position <= limit else 0
     filter_row(part, WRITE, y)
 
 
@@ -66,10 +67,12 @@ def _write_slice(worker: Worker, index: int) -> None:
     worker.intra_cells = 0
     limit = -1 if shared.blank else _data_start(shared, index + 1) - WORST_UNIT_BYTES
     for y in range(part.top, part.bottom, UNIT):
-        if key or y == part.top:
+        if worker.unpriced > _REPRICE_BYTES or (key and y == part.top):
             update_prices(worker)
-        worker.labour = 0
+            worker.unpriced = 0
+        worker.labour, before = 0, coder.position
         _write_row(worker, y, limit)
+        worker.unpriced += coder.position - before
         shared.labour[y >> UNIT_LOG] = worker.labour
     finish(coder, start)
     shared.spans[2 * index], shared.spans[2 * index + 1] = start + LEAD_BYTES, coder.position

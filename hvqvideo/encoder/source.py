@@ -12,9 +12,11 @@ from .state import Source, Worker
 def source_at(worker: Worker, plane: int, x: int, y: int) -> Pointer:
     """For a place in the plane's own pixels, within the unit in hand."""
     if plane == 0:
-        return worker.source + ((y & UNIT - 1) * UNIT + (x & UNIT - 1))
+        return worker.source + ((y & (UNIT - 1)) * UNIT + (x & (UNIT - 1)))
     half = UNIT // 2
-    return worker.source + ((UNIT + (y & half - 1)) * UNIT + (plane - 1) * half + (x & half - 1))
+    return worker.source + (
+        (UNIT + (y & (half - 1))) * UNIT + (plane - 1) * half + (x & (half - 1))
+    )
 
 
 @kernel
@@ -22,10 +24,8 @@ def _fetch_ragged(target: Pointer, source: Source, x: int, y: int, columns: int,
     """Beyond the frame, its last column and row repeat."""
     whole = min(source.width - x, columns) & -8
     for row in range(rows):
-        line, into = (
-            source.pixels + min(y + row, source.height - 1) * source.stride,
-            target + row * UNIT,
-        )
+        line = source.pixels + min(y + row, source.height - 1) * source.stride
+        into = target + row * UNIT
         for column in range(0, whole, 8):
             store(into + column, load(line + (x + column), X8))
         for column in range(whole, columns):
@@ -42,9 +42,8 @@ def fetch_unit(worker: Worker, left: int, top: int) -> None:
             pixels = source.pixels + (y * source.stride + x)
             copy_block(target, UNIT, pixels, source.stride, UNIT_LOG - plane.chroma)
         else:
-            _fetch_ragged(
-                target, source, x, y, min(size, plane.width - x), min(size, plane.height - y)
-            )
+            columns, rows = min(size, plane.width - x), min(size, plane.height - y)
+            _fetch_ragged(target, source, x, y, columns, rows)
 
 
 @kernel

@@ -5,12 +5,11 @@ Every choice weighs error against bits in one currency: a cost or a price is in 
 
 from ..codec.entropy import SYMBOLS
 from ..codec.header import MAX_SLICES, UNIT
-from ..codec.state import MAX_NODES, MAX_TREES, UNIT_LOG, Block, Picture, Slice
-from ..settings import MAX_SIDE
+from ..codec.state import MAX_NODES, MAX_UNITS, UNIT_LOG, Block, Picture, Slice
 from ..simd import F32, I16, I32, I64, U8, Pointer, Struct, array, link, pointer
 from ..vq.codebook import CONTEXTS
 from ..vq.lookup import Books
-from ..vq.shrink import SQUARES, Pyramid
+from ..vq.shrink import OVERREACH, SQUARES, Pyramid
 
 BIT = 16
 GUESSES = 32
@@ -19,37 +18,49 @@ SAMPLE_SIZE = 16  # int16 in a harvested sample
 
 
 class Effort(Struct):
-    """How hard to look. `effort.py` explains each field, and gives the presets' values."""
+    """How hard to look. `effort.py` has each preset's values."""
 
-    bit_error: float
+    # Errors, in squared steps.
+    bit_error: float  # what one bit is worth
     key_bit_error: float
-    rounding: float
-    shrinkage: float
-    stage_price: float
-    least_leaf: float
-    least_stage: float
-    most_lost: float
-    coarse_gain: float
-    neighbours: int
-    candidates: int
-    radius: int
-    descents: int
-    polishes: int
-    angles: int
-    exact: int
-    strength: int
-    chroma_strength: int
-    intra_price: float
-    move_price: float
-    split_price: float
-    knees: Pointer = array(F32, 8)
+    least_leaf: float  # a node whose shape holds less is not tried
+    least_stage: float  # nor is a stage, on what is left
+    # The residual.
+    most_lost: float  # a node is not tried if it would lose this many times what its shape holds
+    rounding: float  # added to a brightness before it is cut to a whole number
+    small_books: int  # whether to try the two smaller books
+    neighbours: int  # a bit for each book: whether to try the entries near the one looked up
+    quiet_chroma: float  # mean error in steps under which a quiet block's chroma is left alone
+    # Prediction.
+    candidates: int  # how many of the neighbours' motions to try
+    near: int  # quarter pixels from the best motion, within which another is not worth a try
+    radius: int  # the first stride of the walk over whole pixels
+    descents: int  # Newton steps
+    least_descent: float  # the gain that one must promise
+    polishes: int  # rounds of trying each neighbouring quarter pixel
+    angles: int  # how many intra directions to try
+    intra_gate: float  # see `_is_new`
+    # Judging a prediction.
+    rough: float  # if not 0, estimate from absolute errors, scaled by this
+    exact: int  # whether to plan the finalists' residuals, where otherwise the estimate decides
+    knees: Pointer = array(F32, 8)  # see `_bent`
     slopes: Pointer = array(F32, 8)
-    settled: Pointer = array(F32, UNIT_LOG + 1)
-    quiet: Pointer = array(F32, UNIT_LOG + 1)
-    search: Pointer = array(F32, UNIT_LOG + 1)
-    roam: Pointer = array(F32, UNIT_LOG + 1)
-    intra: Pointer = array(F32, UNIT_LOG + 1)
-    split: Pointer = array(F32, UNIT_LOG + 1)
+    # Handicaps, which make up for what estimates miss and for the time that a choice takes.
+    intra_factor: float
+    move_factor: float
+    split_fee: float
+    leaf_fee: float
+    fraction_fee: float  # for each 8 pixels of a block's side
+    # The loop filter.
+    strength: int
+    key_strength: int
+    # Costs by a block's log.
+    settled: Pointer = array(F32, UNIT_LOG + 1)  # under this, no more candidates are tried
+    quiet: Pointer = array(F32, UNIT_LOG + 1)  # under this, luma gets no residual
+    search: Pointer = array(F32, UNIT_LOG + 1)  # over this, new motions are tried
+    roam: Pointer = array(F32, UNIT_LOG + 1)  # over this, also whole pixels away
+    intra: Pointer = array(F32, UNIT_LOG + 1)  # over this, intra prediction may be tried
+    split: Pointer = array(F32, UNIT_LOG + 1)  # over this, the quarters are tried
     key_split: Pointer = array(F32, UNIT_LOG + 1)
 
 
@@ -59,6 +70,7 @@ class Trial(Struct):
     block: Block
     cost: float
     error: float  # the part of the cost that is not the mode's price
+    root: int  # the node of its first residual tree
     split: int  # whether its quarters did better
     # Where it lies in the unit, whose cells are numbered quarter by quarter.
     x: int
@@ -74,15 +86,7 @@ class Guess(Struct):
     pixels: Pointer = pointer(U8)  # `buffer`, or for whole pixels the reference itself
     stride: int
     costs: Pointer = array(F32, 2 * CELLS)
-    buffer: Pointer = array(U8, UNIT * UNIT + 32)
-
-
-class Tree(Struct):
-    pyramid: Pyramid
-    plane: int
-    log: int
-    grain: int
-    step: float
+    buffer: Pointer = array(U8, UNIT * (UNIT + OVERREACH))
 
 
 class Node(Struct):
@@ -90,11 +94,11 @@ class Node(Struct):
 
     shape: Pointer = array(I16, 16)  # what its stages have not yet coded
     levels: Pointer = array(U8, 16)
-    tree: int
     square: int
     log: int
     context: int
-    found: int  # the lookup's answer
+    group: int  # for its stages' contexts
+    found: int  # the last table's cell, and then its content
     scale: float  # from the shape's units to steps
     energy: float  # of the shape, in its own units
     value: float  # the cost of the error removed, less the price
@@ -122,7 +126,7 @@ class Shared(Struct):
     data: Pointer = pointer(U8)
     spans: Pointer = array(I64, 2 * MAX_SLICES)  # each slice's start and end in `data`
     intra_cells: Pointer = array(I64, MAX_SLICES)
-    labour: Pointer = array(I64, MAX_SIDE // UNIT)  # for each row of units, to balance the slices
+    labour: Pointer = array(I64, MAX_UNITS)  # for each row of units, to balance the slices
 
 
 class Worker(Struct):
@@ -134,21 +138,30 @@ class Worker(Struct):
     worth: float  # the cost of an error of one step, squared
     weight: float  # the cost of a squared error of 1 in luma
     labour: int
+    unpriced: int  # bytes written since `prices` was brought up to date
     intra_cells: int
     stood_in: int  # whether the unit's source has been put where its picture will be
-    far_motion: int
-    far_wait: int
-    far_pause: int
+    far_motion: int  # what the last long scan found
+    far_wait: int  # until the next scan
+    far_pause: int  # the wait that the last scan set
+    grain: int  # near the tree planted last
+    node_count: int
+    visit_count: int  # of `visits`: the nodes that may hold something, parents first
+    queued: int  # of `queue`: the nodes that are worth another stage
+    listed_count: int  # of `listed`: the unit's squares that have a mode
     guess_count: int
     motions: Pointer = array(I32, GUESSES)  # of each guess
     # For training: shapes that were looked up, and their energies in squared steps.
     sample_room: int
     samples: Pointer = pointer(I16)
     sample_energies: Pointer = pointer(F32)
-    source: Pointer = array(U8, UNIT * UNIT * 3 // 2 + 32)  # the unit: Y, then U and V side by side
+    # The unit: Y, then U and V side by side.
+    source: Pointer = array(U8, UNIT * (UNIT * 3 // 2 + OVERREACH + 1))
     prices: Pointer = array(U8, CONTEXTS * SYMBOLS)
     trials: Pointer = array(Trial, SQUARES)
-    trees: Pointer = array(Tree, MAX_TREES)
+    listed: Pointer = array(U8, SQUARES)
+    pyramid: Pyramid
+    visits: Pointer = array(I32, MAX_NODES)
     queue: Pointer = array(I32, MAX_NODES)
     nodes: Pointer = array(Node, MAX_NODES)
     intra_guess: Guess

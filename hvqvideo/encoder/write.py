@@ -1,4 +1,8 @@
-"""The second pass over a unit: each block is predicted, its residual planned, and both written."""
+"""The second pass over a unit: blocks are predicted, their residuals planned, and both written.
+
+Inter blocks need nothing from their neighbours, so they are all predicted and planned first.
+An intra block has to wait until those before it are complete.
+"""
 
 from ..codec.blocks import (
     INTRA,
@@ -15,26 +19,41 @@ from ..codec.blocks import (
 from ..codec.entropy import WRITE
 from ..codec.pixels import copy_block
 from ..codec.residual import code_residual, tree_count, tree_place
-from ..codec.state import CELL_LOG, Block
+from ..codec.state import CELL_LOG
 from ..jit import inline, kernel
 from .decide import with_residual
 from .guesses import guess_for, pixels_of
-from .plan import fill, plan, plant
+from .measure import absolute_error
+from .plan import grow, plan, plant, reserve, total_value
 from .prices import price
+from .source import source_at
 from .state import Trial, Worker
 
 
+@inline
+def _grow_unless_faint(worker: Worker, root: int, x: int, y: int, log: int, quiet: bool) -> None:
+    """In a block whose luma is quiet, only chroma that is plainly off gets a residual."""
+    index = worker.part.plane
+    plane = worker.part.picture.planes[index]
+    guess = plane.pixels + (y * plane.stride + x)
+    if quiet and (index == 0 or log < CELL_LOG):
+        return
+    if quiet:
+        error = absolute_error(source_at(worker, index, x, y), guess, plane.stride, log)
+        if 64 * error < worker.effort.quiet_chroma * (plane.step << (2 * log)):
+            return
+    grow(worker, root, x, y, guess, plane.stride)
+
+
 @kernel
-def _plan_block(worker: Worker, block: Block, first_plane: int) -> float:
-    """Planes before `first_plane` get no residual."""
-    worker.part.intra = block.mode == INTRA
+def _plant_block(worker: Worker, trial: Trial, quiet: bool, blank: bool) -> None:
+    block = trial.block
+    worker.part.intra, trial.root = block.mode == INTRA, reserve(worker, tree_count(block))
     for tree in range(tree_count(block)):
-        index, x, y, log = tree_place(block, tree)
-        plant(worker, tree, index, x, y, log)
-        if index >= first_plane:
-            plane = worker.part.picture.planes[index]
-            fill(worker, tree, x, y, plane.pixels + (y * plane.stride + x), plane.stride)
-    return plan(worker, tree_count(block))
+        plane, x, y, log = tree_place(block, tree)
+        plant(worker, trial.root + tree, plane, x, y, log)
+        if not blank:
+            _grow_unless_faint(worker, trial.root + tree, x, y, log, quiet)
 
 
 @inline
@@ -44,43 +63,59 @@ def _prepare_inter(worker: Worker, trial: Trial) -> None:
     target = luma.pixels + (block.y * luma.stride + block.x)
     copy_block(target, luma.stride, pixels_of(guess, trial), guess.stride, block.log)
     predict(worker.part, block, 1)
-    value = _plan_block(worker, block, trial.error < worker.effort.quiet[block.log])
-    coded = with_residual(block.mode)
-    if value > price(worker, block.context, coded) - price(worker, block.context, block.mode):
-        block.mode = coded
-
-
-@inline
-def _prepare_plain(worker: Worker, block: Block, blank: bool) -> None:
-    """An intra block. Or a blank one, whose symbols are all 0 and so take no bytes."""
-    if blank:
-        find_candidates(worker.part, block, 0)
-        block.mode = INTRA if worker.part.picture.key else SKIP
-        block.motion, block.direction = block.candidates[0], 0
-    predict(worker.part, block, 0)
-    _plan_block(worker, block, 3 if blank else 0)
-    worker.intra_cells += (block.mode == INTRA) << 2 * (block.log - CELL_LOG)
+    _plant_block(worker, trial, trial.error < worker.effort.quiet[block.log], False)
 
 
 @kernel
-def write_square(worker: Worker, square: int, left: int, top: int, log: int, blank: bool) -> None:
-    trial, part = worker.trials[square], worker.part
+def _list_squares(worker: Worker, square: int, left: int, top: int, blank: bool) -> None:
+    """Lists the squares that have a mode, in the order of the stream."""
+    trial, picture = worker.trials[square], worker.part.picture
     block = trial.block
     block.x, block.y = left + trial.x, top + trial.y
-    if is_outside(part.picture, block.x, block.y):
+    if is_outside(picture, block.x, block.y):
         return
-    if not must_split(part.picture, block.x, block.y, log):
-        find_contexts(part, block)
-        if trial.split and not blank:
-            block.mode = SPLIT
-        elif blank or block.mode == INTRA:
-            _prepare_plain(worker, block, blank)
-        else:
-            _prepare_inter(worker, trial)
-        code_mode(part, WRITE, block)
-        if block.mode != SPLIT:
-            record(part.picture, block)
-            code_residual(part, WRITE, block)
+    if not must_split(picture, block.x, block.y, block.log):
+        worker.listed[worker.listed_count] = square
+        worker.listed_count += 1
+        if blank or not trial.split:
+            if not blank and block.mode != INTRA:
+                _prepare_inter(worker, trial)
             return
+        block.mode = SPLIT
     for quarter in range(4):
-        write_square(worker, 4 * square + 1 + quarter, left, top, log - 1, blank)
+        _list_squares(worker, 4 * square + 1 + quarter, left, top, blank)
+
+
+@inline
+def _finish_block(worker: Worker, trial: Trial, blank: bool) -> None:
+    """Settles a block's mode and residual. A blank one's symbols are all 0, and take no bytes."""
+    block, part = trial.block, worker.part
+    if blank:
+        find_candidates(part, block, 0)
+        block.mode = INTRA if part.picture.key else SKIP
+        block.motion, block.direction = block.candidates[0], 0
+    if blank or block.mode == INTRA:
+        predict(part, block, 0)
+        _plant_block(worker, trial, False, blank)
+        plan(worker)
+        worker.intra_cells += (block.mode == INTRA) << (2 * (block.log - CELL_LOG))
+    elif block.mode != SPLIT:
+        coded = with_residual(block.mode)
+        fee = price(worker, block.context, coded) - price(worker, block.context, block.mode)
+        if total_value(worker, trial.root, tree_count(block)) > fee:
+            block.mode = coded
+
+
+@kernel
+def write_unit(worker: Worker, left: int, top: int, blank: bool) -> None:
+    worker.node_count = worker.listed_count = 0
+    _list_squares(worker, 0, left, top, blank)
+    plan(worker)
+    for at in range(worker.listed_count):
+        trial, part = worker.trials[worker.listed[at]], worker.part
+        find_contexts(part, trial.block)
+        _finish_block(worker, trial, blank)
+        code_mode(part, WRITE, trial.block)
+        if trial.block.mode != SPLIT:
+            record(part.picture, trial.block)
+            code_residual(part, WRITE, trial.block, trial.root)

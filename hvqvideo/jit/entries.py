@@ -7,7 +7,7 @@ from functools import cache, update_wrapper
 from typing import Any, cast
 
 import numba
-from numba.core import compiler, types
+from numba.core import caching, compiler, types
 from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import cache_folder
@@ -44,7 +44,7 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     if folder := cache_folder():
         users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         with suppress(RuntimeError):  # a function with no source file
-            dispatcher.enable_caching()
+            dispatcher._cache = _Cache(function)
         numba.config.CACHE_DIR = users
     try:
         dispatcher.compile(arguments)
@@ -55,6 +55,13 @@ def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
             dispatcher.compile(arguments)
     dispatcher.disable_compile()
     return dispatcher
+
+
+class _Cache(caching.FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first imports all its support for NumPy, which doubles the start-up time."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class _Compiler(compiler.Compiler):

@@ -14,10 +14,12 @@ from numba.core import cgutils, compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.imputils import lower_builtin
 from numba.core.registry import cpu_target
+from numba.core.types.misc import VarArg
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+ANY_ARGUMENTS = VarArg(types.Any)
 SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
 
 
@@ -95,7 +97,7 @@ def _register(function: Function, always_inline: bool) -> Function:
             result = translate(Instance(function, arguments, always_inline)).signature.return_type
         return signature(result, *arguments)
 
-    @lower_builtin(function, types.VarArg(types.Any))
+    @lower_builtin(function, ANY_ARGUMENTS)
     def call(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         instance = Instance(function, tuple(typed.args), always_inline)
         instances[instance.symbol] = instance

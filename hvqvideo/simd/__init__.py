@@ -19,9 +19,9 @@ from .arithmetic import (
     total,
     true_lanes,
 )
-from .lanes import join, pair_sums, shuffle
-from .memory import Table, address_of, load, load_tile, store, store_tile, view
-from .products import dot_pairs, scale, unweave, weave, weigh
+from .lanes import half_sums, join, pair_sums, shuffle
+from .memory import address_of, load, load_tile, prefetch, store, store_tile, table, view
+from .products import distances, dot_pairs, interleave, scale, unweave, weave, weigh
 from .scalar import (
     atomic_add,
     atomic_load,
@@ -33,7 +33,7 @@ from .scalar import (
     pause,
     trailing_zeros,
 )
-from .structs import Struct, aligned_zeros, array, link, pointer, struct_at
+from .structs import Struct, aligned, aligned_copy, array, link, pointer, struct_at
 from .values import (
     F32,
     I8,
@@ -68,13 +68,13 @@ __all__ = [
     "Order",
     "Pointer",
     "Struct",
-    "Table",
     "Tile",
     "Token",
     "Vector",
     "add_saturated",
     "address_of",
-    "aligned_zeros",
+    "aligned",
+    "aligned_copy",
     "array",
     "atomic_add",
     "atomic_load",
@@ -83,9 +83,12 @@ __all__ = [
     "clamp",
     "convert",
     "count_lanes",
+    "distances",
     "divide",
     "dot_pairs",
     "float_bits",
+    "half_sums",
+    "interleave",
     "join",
     "largest",
     "link",
@@ -96,6 +99,7 @@ __all__ = [
     "pair_sums",
     "pause",
     "pointer",
+    "prefetch",
     "ramp",
     "saturate",
     "scale",
@@ -106,6 +110,7 @@ __all__ = [
     "store_tile",
     "struct_at",
     "subtract_saturated",
+    "table",
     "total",
     "trailing_zeros",
     "true_lanes",

@@ -154,7 +154,7 @@ def convert(builder: Builder, value: Value, element: Element) -> Value:
 @primitive
 def saturate(builder: Builder, value: Value, element: Element) -> Value:
     """Signed lanes to narrower ones, clipped to their range."""
-    low = -(1 << element.bits - 1) if element.kind == "i" else 0
+    low = -(1 << (element.bits - 1)) if element.kind == "i" else 0
     value = maximum(builder, value, integer(WORD(low)))
     value = minimum(builder, value, integer(WORD(low + (1 << element.bits) - 1)))
     return convert(builder, value, element)

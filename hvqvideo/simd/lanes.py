@@ -39,3 +39,16 @@ def pair_sums(builder: Builder, value: Value) -> Value:
     """Half as many integer lanes, each the sum of two neighbours."""
     even, odd = (pick(builder, range(first, value.type.lanes, 2), value.ir) for first in (0, 1))
     return vector(value.type.element, builder.add(even, odd))
+
+
+@primitive
+def half_sums(builder: Builder, a: Value, b: Value, c: Value, d: Value) -> Value:
+    """Of four vectors of 8 integers, the sums of their first halves and then of their second."""
+
+    def folded(first: Any, second: Any, lanes: list[int]) -> Any:
+        low = lanes + [lane + 4 for lane in lanes]
+        parts = (pick(builder, [lane + up for lane in low], first, second) for up in (0, 2))
+        return builder.add(*parts)
+
+    ab, cd = folded(a.ir, b.ir, [0, 8, 1, 9]), folded(c.ir, d.ir, [0, 8, 1, 9])
+    return Value(a.type, folded(ab, cd, [0, 1, 8, 9]))

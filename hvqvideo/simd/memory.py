@@ -16,15 +16,18 @@ from .arithmetic import from_lane, to_lane
 from .lanes import concatenate, pick
 from .values import (
     ADDRESS,
+    INDEX,
     WORD,
     Builder,
     Element,
+    Pointer,
     PointerType,
     StructType,
     Tile,
     Value,
     VectorType,
     integer,
+    intrinsic,
     overload,
     primitive,
     vector,
@@ -33,24 +36,26 @@ from .values import (
 ALIGNMENT = 64  # a cache line
 
 
-class Table:
+class _Table:
+    def __init__(self, data: bytes, element: Element) -> None:
+        self.data, self.element = data, element
+
+
+def table(values: ArrayLike, element: Element) -> Pointer:
     """A constant array. Kernels see a pointer to its first element."""
-
-    def __init__(self, values: ArrayLike, element: Element) -> None:
-        self.values = np.asarray(values).astype(f"{element.kind}{element.size}")
-        self.element = element
+    return _Table(np.asarray(values).astype(f"{element.kind}{element.size}").tobytes(), element)
 
 
-typeof_impl.register(Table)(lambda table, _: PointerType(table.element))
+typeof_impl.register(_Table)(lambda constant, _: PointerType(constant.element))
 
 
 @lower_constant(PointerType)
-def _table(context: Any, builder: Builder, _: PointerType, table: Table) -> Any:
-    data = cgutils.make_bytearray(table.values.tobytes())
-    constant = context.insert_unique_const(builder.module, f"table.{id(table)}", data)
+def _lower_table(context: Any, builder: Builder, _: PointerType, given: _Table) -> Any:
+    data = cgutils.make_bytearray(given.data)
+    constant = context.insert_unique_const(builder.module, f"table.{id(given)}", data)
     constant.align, constant.unnamed_addr = ALIGNMENT, True  # so that copies are merged
     start = builder.bitcast(constant, ADDRESS)
-    return span(builder, table.element, start, WORD(table.values.nbytes)).ir
+    return span(builder, given.element, start, WORD(len(given.data))).ir
 
 
 def offset(builder: Builder, address: Any, distance: Any) -> Any:
@@ -107,13 +112,14 @@ def _set(builder: Builder, pointer: Value, index: Value, number: Value) -> None:
 overload(operator.add, _advance, (PointerType, types.Integer))
 overload(operator.iadd, _advance, (PointerType, types.Integer))
 overload(operator.sub, _retreat, (PointerType, types.Integer))
+overload(operator.isub, _retreat, (PointerType, types.Integer))
 overload(operator.getitem, _get, (PointerType, types.Integer))
 overload(operator.setitem, _set, (PointerType, types.Integer, types.Type))
 
 
 @primitive
 def address_of(builder: Builder, array: Value) -> Value:
-    """A pointer to the first element of a NumPy array whose strides are not negative."""
+    """A pointer to the first element of bytes, or of an array with no negative stride."""
     context = cpu_target.target_context
     fields = context.make_array(array.type)(context, builder, array.ir)
     size = fields.itemsize
@@ -167,3 +173,11 @@ def store_tile(builder: Builder, pointer: Value, stride: Value, value: Value, ti
     for index, row in enumerate(_rows(builder, pointer, stride, tile)):
         lanes = range(index * tile.width, (index + 1) * tile.width)
         store(builder, row, vector(value.type.element, pick(builder, lanes, value.ir)))
+
+
+@primitive
+def prefetch(builder: Builder, pointer: Value) -> None:
+    """Starts fetching a cache line. Any address will do: nothing is read."""
+    address = builder.extract_value(pointer.ir, 0) if CHECK_BOUNDS else pointer.ir
+    read, nearest_cache, data = INDEX(0), INDEX(3), INDEX(1)
+    intrinsic(builder, "prefetch.p0", ir.VoidType(), address, read, nearest_cache, data)

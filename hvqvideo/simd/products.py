@@ -1,4 +1,4 @@
-"""The widening multiplications that filters are made of.
+"""The widening operations that filters and error measures are made of.
 
 Sums over 32 pixels are kept in woven order, which AVX2 reaches without crossing the halves of a
 register: pixels 0-7, 16-23, 8-15, 24-31. In a 16x2 tile, that is the left 8x2 and then the right.
@@ -10,9 +10,9 @@ from typing import Any
 from llvmlite import ir
 from numba.core.registry import cpu_target
 
-from .arithmetic import convert, matched, saturate
+from .arithmetic import convert, matched, maximum, minimum, saturate
 from .lanes import concatenate, pair_sums, pick
-from .values import I16, I32, U8, Builder, Element, Value, intrinsic, primitive, vector
+from .values import I16, I32, I64, U8, Builder, Element, Value, intrinsic, primitive, vector
 
 _WOVEN = [start + lane for start in (0, 16, 8, 24) for lane in range(8)]  # its own inverse
 _REGISTER_BITS = 256
@@ -61,15 +61,18 @@ def scale(builder: Builder, a: Value, b: Value) -> Value:
 
 
 @primitive
-def weigh(builder: Builder, a: Value, b: Value, weights: Value) -> Value:
-    """a * weights[0::2] + b * weights[1::2], for 32 pixels and 64 int8 weights.
+def interleave(builder: Builder, a: Value, b: Value) -> Value:
+    """From two vectors of 32 pixels, 32 pairs in woven order."""
+    lanes = [lane + side for lane in _WOVEN for side in (0, 32)]
+    return vector(U8, pick(builder, lanes, a.ir, b.ir))
 
-    The weights and the result are in woven order. The result must fit in int16.
-    """
-    pairs = pick(builder, [lane + side for lane in _WOVEN for side in (0, 32)], a.ir, b.ir)
+
+@primitive
+def weigh(builder: Builder, pairs: Value, weights: Value) -> Value:
+    """Pixels times int8 weights, summed in pairs. Each sum must fit in int16."""
     if _has_avx2():
-        return _avx2(builder, "pmadd.ub.sw", I16, pairs, weights.ir)
-    return pair_sums(builder, _widened_product(builder, vector(U8, pairs), weights, I16))
+        return _avx2(builder, "pmadd.ub.sw", I16, pairs.ir, weights.ir)
+    return pair_sums(builder, _widened_product(builder, pairs, weights, I16))
 
 
 @primitive
@@ -85,3 +88,15 @@ def unweave(builder: Builder, sums: Value) -> Value:
         halves = [pick(builder, range(at, at + 16), sums.ir) for at in (0, 16)]
         return _avx2(builder, "packuswb", U8, *halves)
     return vector(U8, pick(builder, _WOVEN, saturate(builder, sums, U8).ir))
+
+
+@primitive
+def distances(builder: Builder, a: Value, b: Value) -> Value:
+    """Of 32 pixels, the absolute differences summed by eights, as four int64."""
+    if _has_avx2():
+        return _avx2(builder, "psad.bw", I64, a.ir, b.ir)
+    apart = builder.sub(maximum(builder, a, b).ir, minimum(builder, a, b).ir)
+    sums = convert(builder, vector(U8, apart), I16)
+    for _ in range(3):
+        sums = pair_sums(builder, sums)
+    return convert(builder, sums, I64)

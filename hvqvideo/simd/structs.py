@@ -7,7 +7,10 @@ class Plane(Struct):
     owner: Picture = link(Picture)    # points at another Struct
 """
 
+import ctypes
 import inspect
+import struct
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -44,44 +47,70 @@ def array(element: Any, count: int) -> Any:
 
 
 class _Field:
-    """Python's view of a field."""
+    """Python's view of a field. This class serves integers."""
 
     def __init__(self, kind: _Kind, start: int) -> None:
         self.kind, self.start, self.word = kind, start, start // _WORD_BYTES
 
     def __get__(self, owner: Any, _: Any) -> Any:
-        shape, size, in_place = self.kind
-        if shape is types.int64:
-            return owner._words[self.word]
-        if shape is types.float64:
-            return owner._words.cast("B").cast("d")[self.word]
-        if not in_place:
-            return owner._targets[self]
-        memory = owner.memory[self.start : self.start + size]
-        if isinstance(shape, StructType):
-            found = shape.layout(memory)
-        elif isinstance(shape.element, _Layout):
-            found = [shape.element(part) for part in memory.reshape(-1, shape.element.size)]
-        else:
-            found = memory.view(f"{shape.element.kind}{shape.element.size}")
-        return owner._targets.setdefault(self, found)
+        return owner._words[self.word]
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        owner._words[self.word] = value
+
+
+class _Float(_Field):
+    def __get__(self, owner: Any, _: Any) -> Any:
+        return struct.unpack_from("d", owner._words, self.start)[0]
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        struct.pack_into("d", owner._words, self.start, value)
+
+
+class _Reference(_Field):
+    def __get__(self, owner: Any, _: Any) -> Any:
+        return owner._targets[self]
 
     def __set__(self, owner: Any, value: Any) -> None:
         """A pointer takes a contiguous array, or one and the index of the element to point at."""
-        shape = self.kind.type
-        if shape is types.int64:
-            owner._words[self.word] = value
-        elif shape is types.float64:
-            owner._words.cast("B").cast("d")[self.word] = value
-        elif isinstance(shape, StructType):
-            owner._words[self.word], owner._targets[self] = value.address, value
+        target, index = value if isinstance(value, tuple) else (value, 0)
+        owner._targets[self], words, at = target, owner._words, self.word
+        if isinstance(target, Struct):
+            words[at] = target.address
         else:
-            target, index = value if isinstance(value, tuple) else (value, 0)
-            assert target.flags.c_contiguous and target.itemsize == shape.element.size
-            start = target.ctypes.data
-            for part, distance in enumerate((index * target.itemsize, 0, target.nbytes)):
-                owner._words[self.word + part] = start + distance
-            owner._targets[self] = target
+            assert target.flags.c_contiguous and target.itemsize == self.kind.type.element.size
+            words[at + 1] = start = _address(target)
+            words[at], words[at + 2] = start + index * target.itemsize, start + target.nbytes
+
+
+class _InPlace(_Field):
+    def __get__(self, owner: Any, _: Any) -> Any:
+        if self not in owner._targets:
+            owner._targets[self] = self._open(owner._words[self.word :], owner.address + self.start)
+        return owner._targets[self]
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        raise AttributeError("this field is held in place: assign to its parts")
+
+    def _open(self, words: memoryview, address: int) -> Any:
+        shape, size, _ = self.kind
+        if isinstance(shape, StructType):
+            return shape.layout(words, address)
+        element = shape.element
+        if isinstance(element, _Layout):
+            starts = range(0, size, element.size)
+            return [element(words[at // _WORD_BYTES :], address + at) for at in starts]
+        return np.frombuffer(words, f"{element.kind}{element.size}", size // element.size)
+
+
+def _field(kind: _Kind, start: int) -> _Field:
+    scalar = {types.int64: _Field, types.float64: _Float}.get(kind.type, _Reference)
+    return (_InPlace if kind.in_place else scalar)(kind, start)
+
+
+def _address(array: Any) -> int:
+    """The same as `array.ctypes.data`, which is several times slower."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))
 
 
 class _Layout(Token, type):
@@ -105,29 +134,37 @@ class Struct(metaclass=_Layout):
             else:
                 kind = vars(cls).get(name) or _Kind(StructType(annotation), annotation.size, True)
             alignment = _VECTOR_BYTES if kind.size >= _VECTOR_BYTES else _WORD_BYTES
-            cls.fields[name] = field = _Field(kind, end + -end % alignment)
+            cls.fields[name] = field = _field(kind, end + -end % alignment)
             setattr(cls, name, field)
             end, widest = field.start + kind.size, max(widest, alignment)
         cls.size = end + -end % widest
 
-    def __init__(self, memory: NDArray[np.uint8] | None = None) -> None:
-        self.memory = aligned_zeros(type(self).size) if memory is None else memory
-        self.address: int = self.memory.ctypes.data
-        self._words = self.memory.data.cast("q")
+    def __init__(self, words: memoryview | None = None, address: int = 0) -> None:
+        if words is None:
+            memory = aligned(type(self).size)
+            words, address = memory.data.cast("q"), _address(memory)
+        self.address, self._words = address, words
         self._targets: dict[_Field, Any] = {}
 
     @classmethod
     def many(cls, count: int) -> tuple[NDArray[Any], list[Self]]:
         """An array of structs, for a pointer to point at, and Python's view of each."""
-        memory = aligned_zeros(count * cls.size)
-        return memory.view(f"V{cls.size}"), [cls(part) for part in memory.reshape(count, -1)]
+        memory = aligned(count * cls.size)
+        parts = memory.reshape(count, -1)
+        return memory.view(f"V{cls.size}"), [cls(p.data.cast("q"), _address(p)) for p in parts]
 
 
-def aligned_zeros(size: int) -> NDArray[np.uint8]:
+def aligned(size: int, make: Callable[..., NDArray[np.uint8]] = np.zeros) -> NDArray[np.uint8]:
     """Bytes that start on a cache line."""
-    memory = np.zeros(size + ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % ALIGNMENT
+    memory = make(size + ALIGNMENT, np.uint8)
+    start = -_address(memory) % ALIGNMENT
     return memory[start : start + size]
+
+
+def aligned_copy(values: NDArray[Any]) -> NDArray[Any]:
+    copy = aligned(values.nbytes).view(values.dtype)
+    copy[:] = values.ravel()
+    return copy
 
 
 @primitive

@@ -19,7 +19,7 @@ from numba.extending import (
 )
 
 from ..jit.cache import CHECK_BOUNDS
-from ..jit.kernels import declare_typing
+from ..jit.kernels import ANY_ARGUMENTS, declare_typing
 
 # For annotations. Numba infers the element and the number of lanes.
 Vector: TypeAlias = Any  # has Python's operators, lane by lane; they wrap around and never widen
@@ -160,7 +160,7 @@ def intrinsic(builder: Builder, name: str, result: Any, *arguments: Any) -> Any:
 
 def primitive(emit: Callable[..., Value | None]) -> Callable[..., Any]:
     """Turns `emit(builder, *values)` into a function of `*values` for kernels."""
-    overload(emit, emit, (types.VarArg(types.Any),))
+    overload(emit, emit, (ANY_ARGUMENTS,))
     return emit
 
 

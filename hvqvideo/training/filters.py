@@ -32,7 +32,7 @@ _CAUTION = 3.0  # pulls weights that have little evidence towards those from bef
 @entry
 def _classify(address: int, index: int, strip: int, strength: int) -> int:
     part = struct_at(address, Slice)
-    classify(part, part.picture.planes[index], strip)
+    classify(part, part.picture.planes[index], strip, False)
     return clip_limit(part.picture.planes[index], strength)
 
 
@@ -46,12 +46,12 @@ class FilterTrainer:
     def observe(self, shot: Shot) -> None:
         """Codes the shot without the filter to see what it would be given, and then as before."""
         effort = shot.coder.shared.effort
-        strengths = effort.strength, effort.chroma_strength
-        effort.strength = effort.chroma_strength = 0
+        before = effort.strength, effort.key_strength
+        effort.strength = effort.key_strength = 0
         shot.coder.recode(shot.key, shot.quantiser)
         for index, source in enumerate(shot.planes):
-            self._observe_plane(shot.coder, index, source, strengths[index > 0])
-        effort.strength, effort.chroma_strength = strengths
+            self._observe_plane(shot.coder, index, source, before[shot.key])
+        effort.strength, effort.key_strength = before
         shot.coder.recode(shot.key, shot.quantiser)
 
     def solve(self, before: NDArray[np.int8]) -> NDArray[np.int8]:
@@ -79,7 +79,7 @@ class FilterTrainer:
         scale = (64 / coder.shared.picture.planes[index].step) ** 2  # so that every qp counts alike
         for lower, right in product((0, 1), repeat=2):
             flags, side = classes[lower::2], RIGHT_EDGE if right else LEFT_EDGE
-            groups = flags // EDGE_FLAGS * 4 + 2 * (flags & LEVEL_EDGE > 0) + (flags & side > 0)
+            groups = flags // EDGE_FLAGS * 4 + 2 * ((flags & LEVEL_EDGE) > 0) + ((flags & side) > 0)
             y, x = self._random.permutation(np.argwhere(groups))[:_QUARTERS_A_PLANE].T
             mirror = np.s_[:, :: 1 - 2 * lower, :: 1 - 2 * right]
             place = 2 * y + lower, 2 * x + right

@@ -42,7 +42,7 @@ def new_coder(run: Run, codebook: Codebook) -> PictureCoder:
 
 
 def shots(run: Run, coder: PictureCoder) -> Iterator[Shot]:
-    control = Control(Settings(qp=run.qp))
+    control = Control(Settings(qp=run.qp, preset=run.preset))
     for age, frame in enumerate(run.frames):
         y, u, v = map(np.ascontiguousarray, frame.planes)
         shot = Shot(coder, (y, u, v), age == 0, control.aim(age).quantiser)
@@ -65,7 +65,7 @@ def symbol_counts(run: Run, codebook: Codebook) -> NDArray[np.int32]:
 def looked_up(
     run: Run, codebook: Codebook, limit: int, random: np.random.Generator
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """At most `limit` of the shapes that the encoder looks up, at unit length, and their weights."""
+    """At most `limit` of the shapes that the encoder looks up, at unit length, and weights."""
     coder = new_coder(run, codebook)
     worker, shapes, weights = coder.workers[0], [], []
     worker.samples = samples = np.empty((_SAMPLES_A_FRAME, SAMPLE_SIZE), np.int16)

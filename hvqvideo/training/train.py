@@ -20,10 +20,10 @@ Progress = Callable[[str, float], None]
 _SETTINGS = (
     (20, "best"),
     (25, "balanced"),
-    (29, "best"),
-    (33, "balanced"),
-    (37, "best"),
-    (41, "best"),
+    (28, "live"),
+    (30, "best"),
+    (35, "balanced"),
+    (40, "best"),
 )
 _LEAST_VECTORS = 2000
 _FILTER_EVERY = 3  # frames; this shares no factor with the quantiser's cycle

@@ -24,9 +24,9 @@ BOOK_SIZES = (16, 256, 4096)
 BOOK_STARTS = (0, 16, 272)  # the row of `entries` at which each book begins
 ROWS = sum(BOOK_SIZES)
 NEIGHBOURS = 8
-CONTEXTS = 923
+CONTEXTS = 859
 ODDS_TOTAL = 1 << 15
-FILTER_SHAPE = (2, 9, 2, 2, 4, 4, 16)  # plane, kind, two edge flags, row, column, tap
+FILTER_SHAPE = (2, 9, 2, 2, 4, 4, 8)  # plane, kind, two edge flags, row, column, tap
 MAX_FILTER_WEIGHT = 63
 MAX_FILTER_SUM = 255
 

@@ -13,7 +13,6 @@ from ..simd import (
     U8,
     X16,
     Pointer,
-    Table,
     Tile,
     Vector,
     convert,
@@ -22,6 +21,7 @@ from ..simd import (
     saturate,
     scale,
     store_tile,
+    table,
 )
 
 _UNIT = 1 << 14  # of a weight: half of `scale`'s, as some weights exceed one
@@ -38,9 +38,9 @@ def enlargement(size: int) -> NDArray[np.float64]:
     return rows
 
 
-def _tiled(weights: NDArray[np.float64]) -> Table:
+def _tiled(weights: NDArray[np.float64]) -> Pointer:
     """Four vectors, one for each input, for each run of 16 outputs."""
-    return Table((weights * _UNIT).reshape(-1, 16, 4).swapaxes(1, 2), I16)
+    return table((weights * _UNIT).reshape(-1, 16, 4).swapaxes(1, 2), I16)
 
 
 _ACROSS_8 = _tiled(np.tile(enlargement(8), (2, 1)))

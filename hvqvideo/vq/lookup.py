@@ -15,27 +15,32 @@ from ..simd import (
     U16,
     X8,
     X16,
+    Order,
     Pointer,
     Struct,
     Vector,
-    aligned_zeros,
+    aligned_copy,
     convert,
     dot_pairs,
+    half_sums,
     join,
     largest,
     load,
-    pair_sums,
     pointer,
+    prefetch,
     ramp,
     saturate,
+    shuffle,
     store,
     total,
     view,
 )
-from .codebook import NEIGHBOURS, Codebook
+from .codebook import BOOK_STARTS, NEIGHBOURS, Codebook
 
 ENTRY_LENGTH = 128
+_FIRST_HALF, _SECOND_HALF = Order((0, 1, 2, 3)), Order((4, 5, 6, 7))
 _TABLE = 256 * 256
+_LARGEST = BOOK_STARTS[2]
 
 
 class Books(Struct):
@@ -53,9 +58,8 @@ def books_of(codebook: Codebook) -> Books:
     # Transposed, so that two neighbouring bytes, read as one little-endian word, are an index.
     tables = [codebook.tables[0].T, *codebook.tables[1:]]
     books.tables = np.ascontiguousarray(tables)
-    books.last = last[0] | last[1] << 4 | last[2] << 12
-    books.entries = entries = aligned_zeros(codebook.entries.size).view(np.int8)
-    entries[:] = codebook.entries.ravel()
+    books.last = last[0] | (last[1] << 4) | (last[2] << 12)
+    books.entries = aligned_copy(codebook.entries)
     books.neighbours = np.ascontiguousarray(codebook.neighbours)
     return books
 
@@ -79,10 +83,27 @@ def _half(tables: Pointer, pairs: Pointer) -> int:
 
 
 @inline
-def look_up(books: Books, levels: Pointer) -> int:
-    """The indices for a normalised shape, packed as in `Books.last`."""
+def index_in(found: int, book: int) -> int:
+    return (found >> (2 * book * (book + 1))) & ((16 << (4 * book)) - 1)
+
+
+@inline
+def last_cell(books: Books, levels: Pointer) -> int:
+    """The first fourteen lookups. The fifteenth seldom hits the cache, so it is only begun."""
     pairs = view(levels, U16)
-    return books.last[(_half(books.tables, pairs) << 8) + _half(books.tables, pairs + 4)]
+    cell = (_half(books.tables, pairs) << 8) + _half(books.tables, pairs + 4)
+    prefetch(books.last + cell)
+    return cell
+
+
+@inline
+def indices_at(books: Books, cell: int) -> int:
+    """The fifteenth lookup, which `index_in` unpacks."""
+    found = books.last[cell]
+    row = _LARGEST + index_in(found, 2)
+    prefetch(books.entries + 16 * row)
+    prefetch(books.neighbours + NEIGHBOURS * row)
+    return found
 
 
 @inline
@@ -100,7 +121,8 @@ def _four_products(books: Books, shape: Vector, start: int, indices: Pointer) ->
     a = dot_pairs(shape, entry(books, start + indices[0]))
     b = dot_pairs(shape, entry(books, start + indices[1]))
     c = dot_pairs(shape, entry(books, start + indices[2]))
-    return join(a, b, c, dot_pairs(shape, entry(books, start + indices[3])))
+    halves = half_sums(a, b, c, dot_pairs(shape, entry(books, start + indices[3])))
+    return shuffle(halves, _FIRST_HALF) + shuffle(halves, _SECOND_HALF)
 
 
 @kernel
@@ -110,6 +132,6 @@ def best_neighbour(books: Books, shape: Pointer, start: int, index: int) -> int:
     first = _four_products(books, wanted, start, others)
     products = join(first, _four_products(books, wanted, start, others + 4))
     # Each lane carries its own number in the lowest bits.
-    best = largest(abs(pair_sums(pair_sums(pair_sums(products)))) & -NEIGHBOURS | ramp(I32, X8))
+    best = largest((abs(products) & -NEIGHBOURS) | ramp(I32, X8))
     better = best > abs(projection(books, wanted, start + index))
-    return others[best & NEIGHBOURS - 1] if better else index
+    return others[best & (NEIGHBOURS - 1)] if better else index
