@@ -9,7 +9,7 @@ from ..codec.canvas import Canvas
 from ..codec.crew import Crew
 from ..codec.header import MAX_QUANTISER, UNIT, Sequence, Span
 from ..codec.slices import QUANTISERS_PER_OCTAVE
-from ..codec.state import CELL_LOG, UNIT_LOG
+from ..codec.state import CELL_LOG, TREE_LOG, UNIT_LOG
 from ..frame import Planes
 from ..vq.codebook import Codebook
 from ..vq.lookup import books_of
@@ -50,7 +50,8 @@ class PictureCoder:
             worker.part.picture = shared.picture
             _place_trials(worker.trials, 0, 0, 0, UNIT_LOG, 0)
         luma = shared.picture.planes[0]
-        self._cells = (luma.width * luma.height) >> (2 * CELL_LOG)
+        self._squares = max((luma.width >> TREE_LOG) * (luma.height >> TREE_LOG), 1)
+        self._new_squares = shared.new_squares.data
         shared.row_bytes = _BYTES_PER_PIXEL * UNIT * luma.width
         size = sequence.unit_rows * shared.row_bytes + sequence.slices * WORST_UNIT_BYTES
         shared.data = np.empty(size, np.uint8)
@@ -95,9 +96,9 @@ class PictureCoder:
                 worker.part.coder.odds[:] = odds
         return self.code(key, quantiser)
 
-    def intra_share(self) -> float:
-        """Of the picture coded last."""
-        return sum(self.shared.intra_cells.data) / self._cells
+    def new_share(self) -> float:
+        """How much of the picture coded last was unlike the one before."""
+        return sum(self._new_squares) / self._squares
 
     def _slices(self) -> bytes | memoryview:
         if self.sequence.slices == 1:

@@ -28,6 +28,7 @@ from .source import source_at, stand_in
 from .state import Guess, Trial, Worker
 
 _NEARBY = 3  # pixels
+_NOISE = 6  # a mean error that noise alone does not reach
 _CLOSE = 1.25  # an estimate within this factor of the best deserves a closer look
 
 
@@ -75,7 +76,9 @@ def _is_new(worker: Worker, trial: Trial) -> bool:
     beside = absolute_error(source, source + (-_NEARBY if trial.x else _NEARBY), UNIT, log)
     below = absolute_error(source, source + (-_NEARBY if trial.y else _NEARBY) * UNIT, UNIT, log)
     predicted = absolute_error(source, pixels_of(guess, trial), guess.stride, log)
-    return predicted > worker.effort.intra_gate * min(beside, below)
+    own = min(beside, below)
+    worker.new_squares += log == TREE_LOG and predicted > max(own, _NOISE << (2 * log))
+    return predicted > worker.effort.intra_gate * own
 
 
 @kernel

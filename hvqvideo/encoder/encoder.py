@@ -16,7 +16,7 @@ from .coder import PictureCoder, slice_count
 from .rate import control_for, fit
 
 CHROMA_OFFSET = -10  # quantisers: colour is cheap, and a finer step keeps it from smearing
-_CUT_RISE = 0.3  # of a picture
+_CUT_RISE = 0.45  # of a picture
 
 
 class Encoder:
@@ -52,7 +52,7 @@ class Encoder:
         self._control = control_for(self._settings, width * height, blank_size(sequence), None)
         self._coder = PictureCoder(sequence, book, preset, thread_count(threads))
         self._age = 0  # of the next frame, in frames since the key frame
-        self._key_wanted, self._intra_share = True, _CUT_RISE
+        self._key_wanted, self._new_share = True, _CUT_RISE
         self._time: float | None = None
         self._lock = threading.Lock()
 
@@ -118,9 +118,9 @@ class Encoder:
 
     def _is_cut(self) -> bool:
         """A sudden rise in what prediction fails on. Noise and fast motion are not runs of cuts."""
-        share, usual = self._coder.intra_share(), self._intra_share
-        self._intra_share = max(share, usual / 2)
-        return share > _CUT_RISE + 1.5 * usual
+        share, usual = self._coder.new_share(), self._new_share
+        self._new_share = max(share, usual / 2)
+        return share > _CUT_RISE + usual
 
     def _interval(self, time: float | None) -> float:
         before, self._time = self._time, time

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..codec.header import MAX_QUANTISER
+from ..codec.header import MAX_QUANTISER, is_keyframe
 from ..errors import HvqError
 from ..settings import DEFAULT_QP, Settings
 from .effort import QUALITY_SHIFTS
@@ -13,7 +13,8 @@ BLANK = MAX_QUANTISER + 96  # at which nothing is coded; between the two, bits g
 BUFFER_SECONDS = 0.5
 
 _QP_ZERO = 24
-_PER_HALVING = 22  # quantisers that halve a frame's size, roughly
+# Quantisers that halve the size, roughly: of a run of frames, and of one predicted frame alone.
+_PER_HALVING, _PER_HALVING_ALONE = 22, 11
 # Frames are predicted from one another, so a few good ones lift all the rest.
 _KEY_DROP, _LONE_KEY_DROP = 24, 12
 _CYCLE = (-10, 6, 2, 6)
@@ -27,6 +28,10 @@ class Aim(NamedTuple):
     most: float = math.inf
 
 
+def _slope(data: bytes) -> int:
+    return _PER_HALVING if is_keyframe(data) else _PER_HALVING_ALONE
+
+
 def fit(code: Callable[[int], bytes], aim: Aim, data: bytes) -> tuple[bytes, int]:
     """Recodes `data` until it is within the aim, or else as large as it may be."""
     quantiser, too_fine, fits, boldness = aim.quantiser, -1, BLANK, 1.0
@@ -38,7 +43,7 @@ def fit(code: Callable[[int], bytes], aim: Aim, data: bytes) -> tuple[bytes, int
         if too_fine + 1 >= fits:
             return data if quantiser == fits else code(fits), fits
         middle = (max(aim.least, 0.8 * aim.most) + aim.most) / 2
-        change = round(boldness * _PER_HALVING * math.log2(len(data) / middle))
+        change = round(boldness * _slope(data) * math.log2(len(data) / middle))
         quantiser = min(max(quantiser + change, too_fine + 1), fits - 1)
         boldness = 2 * boldness if too_fine < 0 or fits == BLANK else 1
         data = code(quantiser)
@@ -81,7 +86,7 @@ class SizeControl(Control):
     """Every frame just under a fixed size."""
 
     may_recode = True
-    _FULL, _FULL_KEY, _INTENDED = 0.88, 0.98, 0.95  # shares of the budget
+    _FULL, _FULL_KEY, _INTENDED = 0.86, 0.98, 0.94  # shares of the budget
 
     def __init__(self, settings: Settings, pixels: int, smallest: int) -> None:
         assert settings.bpp
@@ -99,7 +104,7 @@ class SizeControl(Control):
 
     def learn(self, age: int, quantiser: int, size: int) -> None:
         miss = math.log2(size / (self._INTENDED * self._budget))
-        self._next[age > 0] = quantiser + _PER_HALVING * miss / 2
+        self._next[age > 0] = quantiser + _PER_HALVING_ALONE * miss / 2
 
 
 class BitrateControl(Control):
@@ -109,9 +114,10 @@ class BitrateControl(Control):
     """
 
     may_recode = True
-    _MEMORY = 1.5  # seconds over which the footage's appetite is averaged
+    _MEMORY, _SHORT_MEMORY = 1.5, 0.12  # seconds over which the footage's appetite is averaged
+    _TRUST = 3  # the factor by which the long average may differ from the short
     _HORIZON = 1.0  # seconds over which a debt is paid back
-    _INTENDED_DEBT, _MOST_CREDIT = 0.1, 0.2
+    _MOST_DEBT, _MOST_CREDIT = 0.29, 0.28  # so that ten seconds land within 3%
     _FIRST_KEY = 0.3, 0.42
     _KEY_SHARE = 0.85  # of the buffer's room, so that the next frames are not starved
 
@@ -130,14 +136,16 @@ class BitrateControl(Control):
         self._base = _first_guess(first) + self._key_drop
         self._lone_keys = settings.keyframe_interval == 1
         self._fullness = self._debt = 0.0
-        self._appetite = self._observed = 0.0  # fading sums: data at quantiser 0, and time
+        self._appetite = self._recent = 0.0  # the data that a second takes at quantiser 0
+        self._observed = 0.0  # seconds
         self._started = False
 
     def continue_from(self, other: "BitrateControl") -> None:
         """Keeps what is known of the footage, and what is still in the buffer."""
         ratio = other._byte_rate / self._byte_rate
         self._fullness = self._debt = min(other._fullness * ratio, BUFFER_SECONDS / 2)
-        self._appetite, self._observed = other._appetite * ratio, other._observed
+        self._appetite, self._recent = other._appetite * ratio, other._recent * ratio
+        self._observed = other._observed
         self._base, self._started = other._base + _PER_HALVING * math.log2(ratio), other._started
 
     def advance(self, seconds: float) -> None:
@@ -145,18 +153,20 @@ class BitrateControl(Control):
         self._fullness = max(self._fullness - seconds, 0)
         self._debt = max(self._debt - seconds, -self._MOST_CREDIT)
         if self._observed:
-            excess = self._debt + self._interval / 2 - self._INTENDED_DEBT
+            excess = self._debt + min(self._interval, 0.1)
             danger = max(self._fullness / BUFFER_SECONDS - 0.6, 0)
             pace = math.exp(-excess / self._HORIZON - 2 * danger)
-            self._base = _PER_HALVING * math.log2(self._appetite / (self._observed * pace))
+            self._base = _PER_HALVING * math.log2(self._appetite / pace)
 
     def aim(self, age: int) -> Aim:
         quantiser = _bounded(self._base + self._offset(age))
         if not self._started and not self._lone_keys:
             least, most = (seconds * self._byte_rate for seconds in self._FIRST_KEY)
             return Aim(quantiser, least, max(most, self._smallest))
-        room = (BUFFER_SECONDS - self._fullness) * self._byte_rate
-        return Aim(quantiser, 0, max(room * (0.99 if age else self._KEY_SHARE), self._smallest))
+        room = (BUFFER_SECONDS - self._fullness) * (0.99 if age else self._KEY_SHARE)
+        if age * self._interval > self._HORIZON:  # by when the key frame is paid for
+            room = min(room, max(self._MOST_DEBT - self._debt, self._interval))
+        return Aim(quantiser, 0, max(room * self._byte_rate, self._smallest))
 
     def learn(self, age: int, quantiser: int, size: int) -> None:
         seconds, base = size / self._byte_rate, quantiser - self._offset(age)
@@ -164,12 +174,23 @@ class BitrateControl(Control):
         if self._started or self._lone_keys:
             # A rare key frame is paid for as debt; counted in full, it would be paid for twice.
             counted = seconds if age or self._lone_keys else min(seconds, 3 * self._interval)
-            fade = math.exp(-self._interval / self._MEMORY)
-            self._appetite = self._appetite * fade + counted * 2 ** (base / _PER_HALVING)
-            self._observed = self._observed * fade + self._interval
+            self._observe(counted / self._interval * 2 ** (base / _PER_HALVING))
         else:
             self._base = base
         self._started = True
+
+    def _observe(self, appetite: float) -> None:
+        self._observed += self._interval
+        slow, fast = (
+            min(self._interval / min(self._observed, memory), 1)
+            for memory in (self._MEMORY, max(self._SHORT_MEMORY, 3 * self._interval))
+        )
+        if self._fullness < self._interval / 4 and self._debt < 0:  # the line is running dry
+            fast = max(fast, 0.6)
+        self._recent += (appetite - self._recent) * fast
+        self._appetite += (appetite - self._appetite) * slow
+        low, high = self._recent / self._TRUST, self._recent * self._TRUST
+        self._appetite = min(max(self._appetite, low), high)
 
 
 def control_for(settings: Settings, pixels: int, smallest: int, before: Control | None) -> Control:

@@ -64,7 +64,7 @@ def _write_slice(worker: Worker, index: int) -> None:
         shared.thrift * (worker.effort.key_bit_error if key else worker.effort.bit_error)
     )
     worker.weight = worker.worth * (64 / part.picture.planes[0].step) ** 2
-    worker.intra_cells = 0
+    worker.new_squares = 0
     limit = -1 if shared.blank else _data_start(shared, index + 1) - WORST_UNIT_BYTES
     for y in range(part.top, part.bottom, UNIT):
         if worker.unpriced > _REPRICE_BYTES or (key and y == part.top):
@@ -76,7 +76,7 @@ def _write_slice(worker: Worker, index: int) -> None:
         shared.labour[y >> UNIT_LOG] = worker.labour
     finish(coder, start)
     shared.spans[2 * index], shared.spans[2 * index + 1] = start + LEAD_BYTES, coder.position
-    shared.intra_cells[index] = worker.intra_cells
+    shared.new_squares[index] = worker.new_squares
     end_slice(part)
 
 

@@ -125,7 +125,7 @@ class Shared(Struct):
     row_bytes: int  # of `data`, for each row of units
     data: Pointer = pointer(U8)
     spans: Pointer = array(I64, 2 * MAX_SLICES)  # each slice's start and end in `data`
-    intra_cells: Pointer = array(I64, MAX_SLICES)
+    new_squares: Pointer = array(I64, MAX_SLICES)
     labour: Pointer = array(I64, MAX_UNITS)  # for each row of units, to balance the slices
 
 
@@ -139,7 +139,7 @@ class Worker(Struct):
     weight: float  # the cost of a squared error of 1 in luma
     labour: int
     unpriced: int  # bytes written since `prices` was brought up to date
-    intra_cells: int
+    new_squares: int  # of 32x32, that the picture before has nothing like
     stood_in: int  # whether the unit's source has been put where its picture will be
     far_motion: int  # what the last long scan found
     far_wait: int  # until the next scan

@@ -98,7 +98,6 @@ def _finish_block(worker: Worker, trial: Trial, blank: bool) -> None:
         predict(part, block, 0)
         _plant_block(worker, trial, False, blank)
         plan(worker)
-        worker.intra_cells += (block.mode == INTRA) << (2 * (block.log - CELL_LOG))
     elif block.mode != SPLIT:
         coded = with_residual(block.mode)
         fee = price(worker, block.context, coded) - price(worker, block.context, block.mode)
