@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from hvqvideo.training.train import train_codebook
 from measuring import pages
 from measuring.contenders import Hvq
 from measuring.curves import Point, measure, ratio, times
@@ -19,6 +18,7 @@ from measuring.footage import FPS, Clip, read_clip
 import hvqvideo as hvq
 from hvqvideo.cli.progress import format_bytes, format_time
 from hvqvideo.training.sample import Sampler
+from hvqvideo.training.train import train_codebook
 from hvqvideo.vq.codebook import Codebook
 
 MIN_FRAMES = 8

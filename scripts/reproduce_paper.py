@@ -15,7 +15,6 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from hvqvideo.training.train import train_codebook
 from measuring import pages, paper_coder
 from measuring.codebook_first import train_codebook_first
 from measuring.curves import plane_psnr, quickest
@@ -33,6 +32,7 @@ from hvqvideo.training.partition import partition
 from hvqvideo.training.patches import draw_blocks, normalise, shrink
 from hvqvideo.training.refine import SCORES_AT_ONCE, Floats
 from hvqvideo.training.tables import CODE_BITS, Hierarchy, cells_of, co_occurrence, to_bytes
+from hvqvideo.training.train import train_codebook
 from hvqvideo.vq.codebook import Codebook
 
 MORE_PICTURES = ("rocket.jpg", "motorcycle_left.png", "camera.png", "coins.png", "ihc.png")

@@ -33,18 +33,21 @@ def _slope(data: bytes) -> int:
 
 
 def fit(code: Callable[[int], bytes], aim: Aim, data: bytes) -> tuple[bytes, int]:
-    """Recodes `data` until it is within the aim, or else as large as it may be."""
+    """Recodes `data` until it is within the aim, or else as large as it may be.
+
+    The encoder learns as it goes, so a quantiser that fitted once may not fit again.
+    """
     quantiser, too_fine, fits, boldness = aim.quantiser, -1, BLANK, 1.0
     while not aim.least <= len(data) <= aim.most:
         if len(data) > aim.most:
-            too_fine = quantiser
+            too_fine, fits = quantiser, fits if fits > quantiser else BLANK
+        elif quantiser == too_fine + 1:
+            break
         else:
             fits = quantiser
-        if too_fine + 1 >= fits:
-            return data if quantiser == fits else code(fits), fits
         middle = (max(aim.least, 0.8 * aim.most) + aim.most) / 2
         change = round(boldness * _slope(data) * math.log2(len(data) / middle))
-        quantiser = min(max(quantiser + change, too_fine + 1), fits - 1)
+        quantiser = max(min(quantiser + change, fits - 1), too_fine + 1)
         boldness = 2 * boldness if too_fine < 0 or fits == BLANK else 1
         data = code(quantiser)
     return data, quantiser
@@ -155,7 +158,8 @@ class BitrateControl(Control):
         if self._observed:
             excess = self._debt + min(self._interval, 0.1)
             danger = max(self._fullness / BUFFER_SECONDS - 0.6, 0)
-            pace = math.exp(-excess / self._HORIZON - 2 * danger)
+            waste = max(-self._debt / self._MOST_CREDIT - 0.6, 0)
+            pace = math.exp(-excess / self._HORIZON - 2 * danger + 2 * waste)
             self._base = _PER_HALVING * math.log2(self._appetite / pace)
 
     def aim(self, age: int) -> Aim:
@@ -185,8 +189,8 @@ class BitrateControl(Control):
             min(self._interval / min(self._observed, memory), 1)
             for memory in (self._MEMORY, max(self._SHORT_MEMORY, 3 * self._interval))
         )
-        if self._fullness < self._interval / 4 and self._debt < 0:  # the line is running dry
-            fast = max(fast, 0.6)
+        if self._debt < -self._MOST_CREDIT / 2 and appetite < self._recent / 6:
+            self._recent = math.sqrt(self._recent * appetite)  # as after noise: forget it fast
         self._recent += (appetite - self._recent) * fast
         self._appetite += (appetite - self._appetite) * slow
         low, high = self._recent / self._TRUST, self._recent * self._TRUST
