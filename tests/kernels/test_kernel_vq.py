@@ -1,0 +1,198 @@
+"""Shrinking, looking up and enlarging, against NumPy."""
+
+import numpy as np
+import pytest
+from kernel_support import Guarded, Scene, sample_pairs, samples, square_sums
+
+from hvqvideo.codec.leaves import CONTRAST_LIST, LEVELS, add_leaf, pack_stage
+from hvqvideo.codec.state import MAX_STAGES, Leaf, Slice
+from hvqvideo.jit import entry
+from hvqvideo.simd import X16, address_of, load, store, struct_at
+from hvqvideo.vq.codebook import BOOK_SIZES, BOOK_STARTS, default_codebook
+from hvqvideo.vq.enlarge import add_enlarged, enlargement
+from hvqvideo.vq.lookup import (
+    NEIGHBOURS,
+    Books,
+    best_neighbour,
+    books_of,
+    index_in,
+    indices_at,
+    last_cell,
+    normalise,
+)
+from hvqvideo.vq.shrink import OVERREACH, Pyramid, root_square, shape_of, shrink
+
+LOGS = [2, 3, 4, 5]
+
+
+@entry
+def run_shrink(address, source, guess, log):
+    pyramid, pitch, stride = struct_at(address, Pyramid), source.strides[0], guess.strides[0]
+    shrink(pyramid, address_of(source), pitch, address_of(guess), stride, log)
+
+
+@entry
+def run_shape_of(address, square, shape):
+    store(address_of(shape), shape_of(struct_at(address, Pyramid), square))
+
+
+@entry
+def run_normalise(shape, energy, levels):
+    normalise(load(address_of(shape), X16), energy, address_of(levels))
+
+
+@entry
+def run_lookup(address, levels, book):
+    books = struct_at(address, Books)
+    return index_in(indices_at(books, last_cell(books, address_of(levels))), book)
+
+
+@entry
+def run_best_neighbour(address, shape, start, index):
+    return best_neighbour(struct_at(address, Books), address_of(shape), start, index)
+
+
+@entry
+def run_add_enlarged(pixels, shape, log):
+    add_enlarged(address_of(pixels), pixels.strides[0], address_of(shape), log)
+
+
+@entry
+def run_add_leaf(part, leaf, pixels, log):
+    add_leaf(struct_at(part, Slice), struct_at(leaf, Leaf), address_of(pixels), log)
+
+
+def check_square(pyramid, square, errors):
+    """Returns the most that the shape of this square, or of one inside it, holds."""
+    side, shape = len(errors), np.empty((4, 4), np.int16)
+    expected = square_sums(errors, side // 4) * 256 // side**2
+    run_shape_of(pyramid.address, square, shape)
+    assert np.array_equal(shape, expected)
+    assert pyramid.energies[square] == (errors**2).sum()
+    assert pyramid.coarse[square] == (expected**2).sum() * side**2 // 4096
+    quarters = [part for half in np.vsplit(errors, 2) for part in np.hsplit(half, 2)] * (side > 4)
+    inside = [check_square(pyramid, 4 * square + n, part) for n, part in enumerate(quarters, 1)]
+    assert pyramid.peaks[square] == max(inside, default=0)
+    return max(pyramid.coarse[square], pyramid.peaks[square])
+
+
+@pytest.mark.parametrize("log", LOGS)
+def test_shrink(rng, log):
+    pyramid, size = Pyramid(), 1 << log
+    room = size + OVERREACH
+    for source, guess in sample_pairs(rng, (room, room), (room, room + 7)):
+        run_shrink(pyramid.address, source, guess, log)
+        errors = source[:size, :size].astype(int) - guess[:size, :size]
+        check_square(pyramid, root_square(log), errors)
+
+
+def shapes(rng, count):
+    """Of zero mean: faint, ordinary, as strong as a residual can be, and single spikes."""
+    made = [rng.integers(-reach, reach + 1, (count, 16)) for reach in (2, 200, 4080)]
+    made = np.vstack([*made, 8160 * np.eye(16), -8160 * np.eye(16)])
+    return np.rint(made - made.mean(axis=1, keepdims=True)).astype(np.int16)
+
+
+def test_normalise(rng):
+    for shape in shapes(rng, 200):
+        energy, levels = float((shape.astype(int) ** 2).sum()), np.full(32, 7, np.uint8)
+        run_normalise(shape, energy, levels)
+        exact = np.clip(128 + 128.0 * shape / np.sqrt(energy), 0, 255)
+        assert abs(levels[:16] - exact).max() < 0.501
+        assert (levels[16:] == 7).all()
+
+
+def test_lookup(rng):
+    codebook = default_codebook()
+    across, down, halves = codebook.tables
+    for levels in np.concatenate(list(samples(rng, 200, 4, 4))):
+        pairs = across[levels[:, ::2], levels[:, 1::2]]
+        squares = down[pairs[::2], pairs[1::2]]
+        upper, lower = halves[squares[:, 0], squares[:, 1]]
+        found = [run_lookup(books_of(codebook).address, levels, book) for book in range(3)]
+        assert found == codebook.last[:, upper, lower].tolist()
+
+
+@pytest.mark.parametrize(("start", "size"), list(zip(BOOK_STARTS, BOOK_SIZES, strict=True)))
+def test_best_neighbour(rng, start, size):
+    codebook = default_codebook()
+    for shape in shapes(rng, 100):
+        index = int(rng.integers(size))
+        choices = [index, *codebook.neighbours[start + index]]
+        likeness = abs(codebook.entries[start : start + size].astype(int) @ shape)
+        chosen = run_best_neighbour(books_of(codebook).address, shape, start, index)
+        assert chosen in choices
+        assert likeness[chosen] > likeness[choices].max() - NEIGHBOURS  # low bits break ties
+
+
+def doubled(shape, size):
+    """By rounds of doubling and smoothing, down and across."""
+    while shape.shape != (size, size):
+        last = len(shape) - 1
+        rows = []
+        for at, row in enumerate(shape):
+            slope = (shape[max(at - 1, 0)] - shape[min(at + 1, last)]) / 8
+            rows += [row + slope, row - slope]
+        shape = np.transpose(rows)
+    return shape
+
+
+@pytest.mark.parametrize("log", LOGS)
+def test_enlargement_is_repeated_doubling_and_keeps_the_means(rng, log):
+    shape, matrix = rng.normal(size=(4, 4)), enlargement(1 << log)
+    large = matrix @ shape @ matrix.T
+    np.testing.assert_allclose(large, doubled(shape, 1 << log), atol=1e-12)
+    np.testing.assert_allclose(square_sums(large, 1 << (log - 2)) / 4 ** (log - 2), shape)
+
+
+def with_shape(pixels, shape):
+    """In the format's integers."""
+
+    def mixed(values):
+        weights = (16384 * enlargement(len(pixels))).astype(int)
+        return ((values[None] * weights[:, None] + (1 << 14)) >> 15).sum(axis=2)
+
+    shape = shape.astype(int)
+    change = (shape + 32) >> 6 if len(pixels) == 4 else (mixed(mixed(shape)) + 8) >> 4
+    return np.clip(pixels + change, 0, 255)
+
+
+@pytest.mark.parametrize("log", LOGS)
+def test_add_enlarged(rng, log):
+    size = 1 << log
+    extremes = rng.choice([-32768, 32767], (40, 4, 4))
+    for shape in np.vstack([rng.integers(-8000, 8000, (20, 4, 4)), extremes]).astype(np.int16):
+        for pixels in samples(rng, size, size):
+            target = Guarded(rng, size, pixels)
+            run_add_enlarged(target.pixels, shape, log)
+            assert np.array_equal(target.result(), with_shape(pixels, shape))
+            exact = np.clip(pixels + doubled(shape / 64, size), 0, 255)
+            assert abs(target.result() - exact).max() < 0.75
+
+
+def fill_leaf(rng, leaf, step, log, extreme):
+    """Makes up a leaf, and returns its shape."""
+    leaf.brightness = int(rng.choice([-32768, 0, 32768]) if extreme else rng.integers(-9, 10))
+    leaf.count = int(rng.integers(MAX_STAGES + 1 if extreme else 4))
+    sums = np.full(16, np.clip(leaf.brightness * step << (9 - log), -(1 << 24), 1 << 24))
+    for at in range(leaf.count):
+        book, level, negative = rng.integers([3, LEVELS if extreme else 6, 2]).tolist()
+        index = int(rng.integers(BOOK_SIZES[book]))
+        leaf.stages[at] = pack_stage(book, index, level, negative)
+        gain = (-1) ** negative * min(CONTRAST_LIST[level] * step >> log, 1 << 19)
+        sums += gain * default_codebook().entries[BOOK_STARTS[book] + index].astype(int)
+    return np.clip((sums + 256) >> 9, -32768, 32767).reshape(4, 4)
+
+
+@pytest.mark.parametrize("log", LOGS)
+@pytest.mark.parametrize("step", [20, 700, 31835])
+def test_add_leaf(rng, log, step):
+    scene, leaf = Scene(rng, 16, 16), Leaf()
+    scene.part.plane, plane = 1, scene.planes[1]
+    for extreme in [False, True] * 10:
+        shape = fill_leaf(rng, leaf, step, log, extreme)
+        for pixels in samples(rng, 1 << log, 1 << log):
+            target = Guarded(rng, 1 << log, pixels)
+            plane.step, plane.stride = step, target.stride
+            run_add_leaf(scene.part.address, leaf.address, target.pixels, log)
+            assert np.array_equal(target.result(), with_shape(pixels, shape))
