@@ -13,7 +13,6 @@ from contextlib import suppress
 from typing import Any
 
 LEAD, WAIT, HELP = 0, 1, 2  # roles: open the picture and work; only wait for it; only work
-PATIENCE = 20_000  # pauses, which is some hundreds of microseconds
 _NAP_SECONDS = 0.0001
 _IDLE_SECONDS = 2  # after which a helper's thread ends
 

@@ -14,6 +14,7 @@ from ..simd import (
     atomic_store,
     clamp,
     load,
+    give_way,
     pause,
     splat,
     store,
@@ -30,6 +31,7 @@ from .state import CELL_LOG, MAX_UNITS, UNIT_LOG, Picture, Slice
 QUANTISERS_PER_OCTAVE = 24
 _octaves = (np.arange(MAX_QUANTISER + 1) - 40) / QUANTISERS_PER_OCTAVE
 _STEPS = table(np.rint(64 * 2**_octaves), I32)
+_LINGER, _PATIENCE = 2000, 30_000  # tries, either of which take about half a millisecond
 _CHROMA_KNEE = 120  # beyond this, chroma's step grows more slowly, or it would soon code nothing
 
 
@@ -117,14 +119,16 @@ def open_picture(picture: Picture) -> None:
 
 
 @kernel
-def claim_slice(picture: Picture, patience: int) -> int:
-    """A slice that is now this thread's to code, or -1 if none turns up within `patience` tries."""
-    for _ in range(patience + 1):
+def claim_slice(picture: Picture, linger: bool) -> int:
+    """A slice that is now this thread's to code, or -1. One that lingers sees the next picture."""
+    for _ in range(_LINGER):
         if atomic_load(picture.claimed) < picture.slices:
             index = atomic_add(picture.claimed, 1)
             if index < picture.slices:
                 return index
-        pause()
+        if not linger:
+            break
+        give_way()
     return -1
 
 
@@ -138,8 +142,9 @@ def end_slice(part: Slice) -> None:
 
 
 @kernel
-def await_picture(picture: Picture, patience: int) -> bool:
-    for _ in range(patience):
+def await_picture(picture: Picture) -> bool:
+    """Whether the picture is complete, after a short wait at most."""
+    for _ in range(_PATIENCE):
         if atomic_load(picture.finished) > picture.slices:
             return True
         pause()

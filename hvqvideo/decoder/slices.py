@@ -1,7 +1,7 @@
 """The decoder's kernels."""
 
 from ..codec.blocks import SPLIT, code_mode, find_contexts, is_outside, must_split, predict, record
-from ..codec.crew import HELP, LEAD, PATIENCE
+from ..codec.crew import HELP, LEAD
 from ..codec.entropy import READ
 from ..codec.header import MAX_SLICES, UNIT
 from ..codec.residual import code_residual
@@ -90,7 +90,7 @@ def work(address: int, role: int) -> bool:
     if role == LEAD:
         open_picture(job.picture)
     while True:
-        index = claim_slice(job.picture, PATIENCE if role == HELP else 0)
+        index = claim_slice(job.picture, role == HELP)
         if index < 0:
-            return role != HELP and await_picture(job.picture, PATIENCE)
+            return role != HELP and await_picture(job.picture)
         _read_slice(job, index)

@@ -1,5 +1,6 @@
 """Coding one picture at a given quantiser. A picture can be coded again until it is kept."""
 
+from bisect import bisect
 from itertools import accumulate
 
 import numpy as np
@@ -19,13 +20,15 @@ from .slices import WORST_UNIT_BYTES, prepare, set_source, work
 from .state import Job, Trial, Worker
 
 _BYTES_PER_PIXEL = 6  # noise takes about 3 at qp 0
+_SLICES_FROM = {4: 900_000, 6: 2_000_000, 12: 8_000_000, 16: 32_000_000}  # pixels; 720p has 4
+_LAST_SLICE = 0.4  # of the first one's work
 _UNIT_LABOUR = 2 * UNIT * UNIT  # what a unit takes apart from its search
 
 
 def slice_count(width: int, height: int) -> int:
-    """2 at 720p, 4 at 1080p, 8 at 4K. It does not depend on the threads, so nor do the bytes."""
-    count = sum(width * height >= pixels for pixels in (900_000, 2_000_000, 8_000_000, 32_000_000))
-    return max(min(1 << count, -(-height // UNIT) // 2), 1)
+    """It does not depend on the threads, so nor do the bytes."""
+    count = max((n for n, pixels in _SLICES_FROM.items() if width * height >= pixels), default=1)
+    return max(min(count, -(-height // UNIT) // 2), 1)
 
 
 def _place_trials(trials: list[Trial], square: int, x: int, y: int, log: int, cell: int) -> None:
@@ -58,6 +61,8 @@ class PictureCoder:
         self._data, self._spans = shared.data.data, shared.spans.data
         self._crew = Crew(work, self._job, min(threads, sequence.slices) - 1)
         self.target, self._link = self.canvas.reference, 0
+        work_before = np.cumsum(np.linspace(1, _LAST_SLICE, sequence.slices))
+        self._shares = (work_before[:-1] / work_before[-1]).tolist()
         self._balance([1] * sequence.unit_rows)
 
     def load(self, planes: Planes) -> None:
@@ -108,12 +113,13 @@ class PictureCoder:
         return b"".join([header.write_slice_table(spans), *slices])
 
     def _balance(self, labour: list[int]) -> None:
-        """Moves the seams so that each slice has about the same work to do."""
-        sums, slices = list(accumulate(labour, initial=0)), self.sequence.slices
-        self._seams = [0]
-        for seam in range(1, slices):
-            rows = range(self._seams[-1] + 1, len(sums) - slices + seam)
-            share = sums[-1] * seam / slices
-            self._seams.append(min((abs(sums[row] - share), row) for row in rows)[1])
+        """Moves the seams. Slices get smaller in turn, so that threads finish together."""
+        sums = list(accumulate(labour, initial=0))
+        self._seams, slices = [0], self.sequence.slices
+        for seam, share in enumerate(self._shares, 1):
+            wanted = share * sums[-1]
+            row = bisect(sums, wanted)
+            row -= wanted - sums[row - 1] < sums[row] - wanted
+            self._seams.append(min(max(row, self._seams[-1] + 1), len(labour) - slices + seam))
         self._seams.append(len(labour))
         self.shared.picture.seams[: slices + 1] = self._seams

@@ -1,6 +1,6 @@
 """The encoder's entries, and the course of one slice."""
 
-from ..codec.crew import HELP, LEAD, PATIENCE
+from ..codec.crew import HELP, LEAD
 from ..codec.entropy import LEAD_BYTES, WRITE, finish
 from ..codec.header import UNIT
 from ..codec.slices import (
@@ -109,7 +109,7 @@ def work(address: int, role: int) -> bool:
     if role == LEAD:
         open_picture(picture)
     while True:
-        index = claim_slice(picture, PATIENCE if role == HELP else 0)
+        index = claim_slice(picture, role == HELP)
         if index < 0:
-            return role != HELP and await_picture(picture, PATIENCE)
+            return role != HELP and await_picture(picture)
         _write_slice(job.workers[index], index)

@@ -30,6 +30,7 @@ from .scalar import (
     clamp,
     divide,
     float_bits,
+    give_way,
     pause,
     trailing_zeros,
 )
@@ -87,6 +88,7 @@ __all__ = [
     "divide",
     "dot_pairs",
     "float_bits",
+    "give_way",
     "half_sums",
     "interleave",
     "join",

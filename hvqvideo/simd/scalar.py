@@ -1,6 +1,9 @@
 """Operations on single integers that Python lacks, or that Numba makes slow."""
 
+import sys
+
 from llvmlite import binding, ir
+from numba.core import cgutils
 
 from .memory import access
 from .values import BOOL, INDEX, WORD, Builder, Value, integer, intrinsic, primitive
@@ -59,3 +62,11 @@ def pause(builder: Builder) -> None:
         intrinsic(builder, "x86.sse2.pause", ir.VoidType())
     else:
         builder.fence("seq_cst")
+
+
+@primitive
+def give_way(builder: Builder) -> None:
+    """Lets any other thread that is waiting for this core have it."""
+    name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+    shape = ir.FunctionType(INDEX, [])
+    builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [])
