@@ -1,6 +1,5 @@
 """An encoder's options, their limits and their checks. Imports nothing heavy."""
 
-import math
 import os
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,6 +15,7 @@ MAX_SIDE = 8192
 MAX_QP = 51
 MAX_THREADS = 1024
 DEFAULT_QP = 26
+_SMALLEST, _LARGEST = 1e-9, 1e15  # beyond any use, and safe to calculate with
 PRESETS = ("live", "balanced", "best")
 
 CodebookSource: TypeAlias = "str | os.PathLike[str] | Codebook | None"
@@ -28,8 +28,10 @@ def check_integer(name: str, value: Any, low: int, high: int) -> int:
 
 
 def check_positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or value <= 0 or value != value:
         raise HvqError(f"{name} must be a number above zero, not {value!r}")
+    if not _SMALLEST < (value if isinstance(value, int) else float(value)) < _LARGEST:
+        raise HvqError(f"{name} must be a number above zero, from {_SMALLEST} to {_LARGEST}")
     return float(value)
 
 
@@ -64,9 +66,10 @@ class Settings:
         if len(rates) > 1:
             raise HvqError(f"give one of qp, bitrate and bpp, not {' and '.join(rates)}")
         if self.qp is not None:
-            check_integer("qp", self.qp, 0, MAX_QP)
+            # Kept as Python's own numbers, since NumPy's narrow ones overflow.
+            object.__setattr__(self, "qp", check_integer("qp", self.qp, 0, MAX_QP))
         elif rates:
-            check_positive(rates[0], getattr(self, rates[0]))
+            object.__setattr__(self, rates[0], check_positive(rates[0], getattr(self, rates[0])))
         if self.preset not in PRESETS:
             raise HvqError(f"preset must be one of {', '.join(PRESETS)}, not {self.preset!r}")
         check_positive("fps", self.fps)

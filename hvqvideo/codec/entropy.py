@@ -31,6 +31,7 @@ from ..vq.codebook import CONTEXTS, ODDS_TOTAL
 
 SYMBOLS = 16
 LEAD_BYTES = 2  # a writer puts this many zeros before its first real byte
+_IMPLIED_ZEROS = 4  # the most that may be left off the end, unless there is nothing but zeros
 _ODDS_BITS = 15
 _ADAPTATION = 7  # each symbol moves its context's odds a 128th of the way to certainty
 _WINDOW = (1 << 32) - 1
@@ -119,8 +120,16 @@ def finish(coder: Coder, start: int) -> None:
     coder.low = (coder.low + zeros) & ~zeros
     for _ in range(3):
         _emit(coder, coder.low, 16)
-    while coder.position > start + LEAD_BYTES and coder.data[coder.position - 1] == 0:
-        coder.position -= 1
+    first, end = start + LEAD_BYTES, coder.position
+    while end > first and coder.data[end - 1] == 0:
+        end -= 1
+    coder.position = max(end, coder.position - _IMPLIED_ZEROS) if end > first else first
+
+
+@inline
+def ended_well(coder: Coder, start: int) -> bool:
+    """Whether a reader's data, which began at `start`, was neither too long nor cut short."""
+    return coder.end == start or 0 <= coder.position - coder.end <= _IMPLIED_ZEROS
 
 
 @inline

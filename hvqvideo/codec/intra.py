@@ -74,6 +74,7 @@ def _has_lower_left(plane: Plane, x: int, y: int, size: int) -> bool:
 def _fill(edge: Pointer, value: int) -> None:
     store(edge, splat(value, U8, X32))
     store(edge + 32, splat(value, U8, X32))
+    edge[64] = value  # smoothing reads one further
 
 
 @inline

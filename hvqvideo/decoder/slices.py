@@ -2,7 +2,7 @@
 
 from ..codec.blocks import SPLIT, code_mode, find_contexts, is_outside, must_split, predict, record
 from ..codec.crew import HELP, LEAD
-from ..codec.entropy import READ
+from ..codec.entropy import READ, ended_well
 from ..codec.header import MAX_SLICES, UNIT
 from ..codec.residual import code_residual
 from ..codec.slices import (
@@ -64,7 +64,7 @@ def _read_slice(job: Job, index: int) -> None:
             _read_square(part, job.readers[index].block, x, y, UNIT_LOG)
         extend_row(part, y)
         filter_row(part, READ, y)
-    if part.damaged or coder.position < coder.end:
+    if part.damaged or not ended_well(coder, job.starts[index]):
         job.damaged = 1
     end_slice(part)
 

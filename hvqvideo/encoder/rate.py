@@ -152,7 +152,7 @@ class BitrateControl(Control):
         self._base, self._started = other._base + _PER_HALVING * math.log2(ratio), other._started
 
     def advance(self, seconds: float) -> None:
-        self._interval = min(seconds, BUFFER_SECONDS)
+        self._interval = min(max(seconds, 1e-4), BUFFER_SECONDS)
         self._fullness = max(self._fullness - seconds, 0)
         self._debt = max(self._debt - seconds, -self._MOST_CREDIT)
         if self._observed:

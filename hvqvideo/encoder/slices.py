@@ -24,7 +24,7 @@ from .source import fetch_unit
 from .state import BIT, Job, Shared, Source, Worker
 from .write import write_unit
 
-# No unit can take more: 384 leaves of 19 stages, each of five unlikeliest symbols and five bits.
+# No unit can take more: 384 leaves of 19 stages, each of four unlikeliest symbols and nine bits.
 WORST_UNIT_BYTES = 96 << 10
 _REPRICE_BYTES = 300
 

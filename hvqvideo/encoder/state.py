@@ -118,7 +118,6 @@ class Shared(Struct):
 
     picture: Picture
     sources: Pointer = array(Source, 3)
-    books: Books = link(Books)
     effort: Effort
     thrift: float  # above 1, bits count for more than the step alone would say
     blank: int  # code nothing at all: the last resort of rate control

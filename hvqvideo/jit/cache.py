@@ -19,7 +19,7 @@ from numba.misc.appdirs import user_cache_dir
 CHECK_BOUNDS = os.environ.get("HVQ_CHECK_BOUNDS", "0") not in ("", "0")
 
 _PACKAGE = Path(__file__).parent.parent
-_COMPILED = ("color.py", "jit/*.py", "simd/*.py", "vq/*.py", "*code[cr]/*.py")
+_COMPILED = ("color.py", "settings.py", "jit/*.py", "simd/*.py", "vq/*.py", "*code[cr]/*.py")
 _PREFIX = "kernels-"
 _UNUSED_SECONDS = 30 * 24 * 3600
 
@@ -29,10 +29,9 @@ def cache_folder() -> Path | None:
     """The first place that can be written to, or None if there is none."""
     chosen = os.environ.get("HVQ_CACHE_DIR")
     roots = [chosen] if chosen else [user_cache_dir("hvqvideo", False), _PACKAGE / "__pycache__"]
-    name = _PREFIX + _fingerprint()
     for root in roots:
         with suppress(OSError):
-            folder = Path(root, name)
+            folder = Path(root, _NAME)
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()  # which also marks the folder as in use
             os.utime(folder)
@@ -48,6 +47,9 @@ def _fingerprint() -> str:
         for path in sorted(_PACKAGE.glob(pattern)):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+_NAME = _PREFIX + _fingerprint()  # on import: by the first call, the files may have changed
 
 
 def _remove_unused(root: Path) -> None:

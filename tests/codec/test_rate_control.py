@@ -140,3 +140,9 @@ def test_a_bad_new_rate_changes_nothing(ten_seconds, rate):
     with pytest.raises(hvq.HvqError):
         encoder.set_rate(**rate)
     assert list(map(encoder.encode, ten_seconds[:5])) == encode(ten_seconds[:5], qp=30)
+
+
+@pytest.mark.parametrize("options", [{"bitrate": 10**400}, {"bpp": 1e-300}, {"fps": 1e300}])
+def test_absurd_numbers_are_refused(options):
+    with pytest.raises(hvq.HvqError, match="from 1e-09"):
+        hvq.Encoder(WIDTH, HEIGHT, **options)
