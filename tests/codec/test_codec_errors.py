@@ -182,6 +182,20 @@ def test_a_frame_cut_in_its_slices(real_frames):
     assert_resumes(decoder, trip, 0)
 
 
+@pytest.mark.parametrize("number", [0, 1])
+def test_a_frame_cut_in_its_last_slice_is_nearly_always_noticed(real_frames, number):
+    packets = round_trip(real_frames("carphone", 2), qp=24).packets
+    cuts, noticed = range(KEY_HEADER + 1, len(packets[number]) - 8, 7), 0
+    for cut in cuts:
+        decoder = Decoder()
+        decoder.decode(packets[0])
+        try:
+            decoder.decode(packets[number][:cut])
+        except HvqError:
+            noticed += 1
+    assert noticed >= 0.9 * len(cuts) > 0
+
+
 def test_the_codebook_has_odds_for_every_context():
     assert contexts.END == CONTEXTS
 

@@ -27,7 +27,7 @@ def test_720p(real_frames, preset):
     assert_same_at_any_thread_count(real_frames("bunny", 8), 2, preset=preset)
 
 
-def test_four_slices_with_frames_that_are_coded_again(real_frames):
+def test_six_slices_with_frames_that_are_coded_again(real_frames):
     tall = [[np.vstack([p, p, p]) for p in frame.planes] for frame in real_frames("bunny", 8)[:4]]
     frames = [Frame.from_planes(*planes) for planes in tall]
     assert_same_at_any_thread_count(frames, 4, preset="live", bpp=0.1)

@@ -79,8 +79,8 @@ def test_bpp_holds_on_noise_and_cuts(ten_seconds, bpp):
 
 
 def test_the_smallest_budget_holds_with_several_slices():
-    packets = encode(noise(2, 1280, 720), bpp=14 * 8 / (1280 * 720) * 1.001, preset="live")
-    assert max(map(len, packets)) <= 14
+    packets = encode(noise(2, 1280, 720), bpp=18 * 8 / (1280 * 720) * 1.001, preset="live")
+    assert max(map(len, packets)) <= 18
     assert [frame.width for frame in map(hvq.Decoder().decode, packets)] == [1280, 1280]
 
 

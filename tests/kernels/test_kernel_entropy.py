@@ -98,7 +98,8 @@ def exact_code(script):
 def shortest_code(script):
     low, size, length = exact_code(script)
     rounded = (low + -low % 256**spare for spare in range(4, -1, -1))
-    return next(code for code in rounded if code < low + size).to_bytes(length).rstrip(b"\0")
+    code = next(code for code in rounded if code < low + size).to_bytes(length)
+    return code[:-4] + code[-4:].rstrip(b"\0") if any(code) else b""
 
 
 def random_script(rng, count):
