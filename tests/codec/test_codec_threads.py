@@ -24,13 +24,13 @@ def assert_same_at_any_thread_count(frames, slices, **options):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_720p(real_frames, preset):
-    assert_same_at_any_thread_count(real_frames("bunny", 8), 2, preset=preset)
+    assert_same_at_any_thread_count(real_frames("bunny", 8), 4, preset=preset)
 
 
 def test_six_slices_with_frames_that_are_coded_again(real_frames):
     tall = [[np.vstack([p, p, p]) for p in frame.planes] for frame in real_frames("bunny", 8)[:4]]
     frames = [Frame.from_planes(*planes) for planes in tall]
-    assert_same_at_any_thread_count(frames, 4, preset="live", bpp=0.1)
+    assert_same_at_any_thread_count(frames, 6, preset="live", bpp=0.1)
 
 
 def test_several_encoders_and_decoders_at_once(real_frames):
