@@ -72,10 +72,7 @@ class Canvas:
         for buffer in self._pool:
             if buffer is not self.reference and buffer.is_free():
                 return buffer
-        self._pool = [
-            *self._pool[1 - _POOL_SIZE :],
-            Buffer(self._size, self._places),
-        ]
+        self._pool = [*self._pool[1 - _POOL_SIZE :], Buffer(self._size, self._places)]
         return self._pool[-1]
 
     def keep(self, buffer: Buffer) -> None:

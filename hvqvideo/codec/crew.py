@@ -23,14 +23,16 @@ class Crew:
     def __init__(self, work: Callable[[int, int], bool], job: Any, helpers: int) -> None:
         self._work, self._job, self._size = work, job, helpers
         self._helpers: list[_Helper] = []
-        self._process = os.getpid()
+        self._process: int | None = None  # in which the helpers were started
 
     def run(self) -> None:
-        if self._size:
-            self._rouse()
+        if not self._size:
+            self._work(self._job.address, LEAD)
+            return
+        self._rouse()
         try:
             complete = self._work(self._job.address, LEAD)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, SystemExit):
             self._wait()  # helpers must be out of the buffers before anyone frees them
             raise
         if not complete:
@@ -38,6 +40,7 @@ class Crew:
 
     def _rouse(self) -> None:
         if self._process != os.getpid():
+            self._work(self._job.address, WAIT)  # any compiling is done here, where Ctrl-C stops it
             self._helpers, self._process = [], os.getpid()
         self._helpers = [helper for helper in self._helpers if helper.rouse()]
         with suppress(RuntimeError):  # no more threads to be had
@@ -51,7 +54,7 @@ class Crew:
                 if self._work(self._job.address, WAIT):
                     break
                 time.sleep(_NAP_SECONDS)
-            except KeyboardInterrupt as error:
+            except (KeyboardInterrupt, SystemExit) as error:
                 interruption = error
             for helper in self._helpers:
                 if helper.failure:

@@ -31,7 +31,7 @@ from .state import CELL_LOG, MAX_UNITS, UNIT_LOG, Picture, Slice
 QUANTISERS_PER_OCTAVE = 24
 _octaves = (np.arange(MAX_QUANTISER + 1) - 40) / QUANTISERS_PER_OCTAVE
 _STEPS = table(np.rint(64 * 2**_octaves), I32)
-_LINGER, _PATIENCE = 2000, 30_000  # tries, either of which take about half a millisecond
+_LINGER, _PATIENCE = 2000, 30_000  # tries: each comes to about half a millisecond
 _CHROMA_KNEE = 120  # beyond this, chroma's step grows more slowly, or it would soon code nothing
 
 

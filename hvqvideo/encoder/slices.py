@@ -60,9 +60,8 @@ def _write_slice(worker: Worker, index: int) -> None:
     coder.data, coder.position = shared.data, start
     coder.data[start] = coder.data[start + 1] = 0
     begin_slice(part, WRITE, index)
-    worker.worth = BIT / (
-        shared.thrift * (worker.effort.key_bit_error if key else worker.effort.bit_error)
-    )
+    bit_error = worker.effort.key_bit_error if key else worker.effort.bit_error
+    worker.worth = BIT / (shared.thrift * bit_error)
     worker.weight = worker.worth * (64 / part.picture.planes[0].step) ** 2
     worker.new_squares = 0
     limit = -1 if shared.blank else _data_start(shared, index + 1) - WORST_UNIT_BYTES
