@@ -13,10 +13,10 @@ from ..frame import Frame, Pixels, Tags, check_planes
 from ..settings import CodebookSource, Settings, check_size, thread_count
 from ..vq.codebook import load_codebook
 from .coder import PictureCoder, slice_count
+from .cuts import CutDetector
 from .rate import control_for, fit
 
 CHROMA_OFFSET = -10  # quantisers: colour is cheap, and a finer step keeps it from smearing
-_CUT_RISE = 0.45  # of a picture
 
 
 class Encoder:
@@ -52,7 +52,7 @@ class Encoder:
         self._control = control_for(self._settings, width * height, blank_size(sequence), None)
         self._coder = PictureCoder(sequence, book, preset, thread_count(threads))
         self._age = 0  # of the next frame, in frames since the key frame
-        self._key_wanted, self._new_share = True, _CUT_RISE
+        self._key_wanted, self._cuts = True, CutDetector(self._coder)
         self._time: float | None = None
         self._lock = threading.Lock()
 
@@ -95,9 +95,9 @@ class Encoder:
                 self._retag(frame._tags)
             self._control.advance(self._interval(frame._time))
             self._coder.load(planes)
-            return self._code()
+            return self._code(y)
 
-    def _code(self) -> bytes:
+    def _code(self, luma: Pixels) -> bytes:
         coder, control, age = self._coder, self._control, self._age
         if self._key_wanted or age >= self._settings.keyframe_interval:
             self._key_wanted, age = False, 0
@@ -106,7 +106,7 @@ class Encoder:
         if age and control.may_recode:
             coder.save_odds()
         data = coder.code(age == 0, aim.quantiser)
-        if age and self._is_cut():
+        if age and self._cuts.is_cut(luma):
             age, aim = 0, control.aim(0)
             data = coder.code(True, aim.quantiser)
         if control.may_recode:
@@ -115,12 +115,6 @@ class Encoder:
         coder.keep(data)
         self._age = age + 1
         return data
-
-    def _is_cut(self) -> bool:
-        """A sudden rise in what prediction fails on. Noise and fast motion are not runs of cuts."""
-        share, usual = self._coder.new_share(), self._new_share
-        self._new_share = max(share, usual / 2)
-        return share > _CUT_RISE + usual
 
     def _interval(self, time: float | None) -> float:
         before, self._time = self._time, time

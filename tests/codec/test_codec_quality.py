@@ -71,6 +71,17 @@ def test_noise_is_not_a_cut(real_frames, preset, grain):
 
 
 @every_preset
+@pytest.mark.parametrize(("gain", "offset"), [(1, -25), (1.3, 0), (0.6, 10)])
+def test_a_change_of_exposure_is_not_a_cut(real_frames, preset, gain, offset):
+    def exposed(y, u, v):
+        return Frame.from_planes(np.clip(gain * y.astype(float) + offset, 0, 255).astype(np.uint8), u, v)
+
+    frames = real_frames("bikes", 12)
+    frames[8:] = [exposed(*frame.planes) for frame in frames[8:]]
+    assert keyframes(encode(frames, preset=preset, qp=22)) == [0]
+
+
+@every_preset
 @pytest.mark.parametrize("step", [(0, 13), (0, 40), (0, -27), (30, 0)], ids=str)
 def test_scrolling_text_costs_far_less_than_key_frames(preset, step):
     key, *others = encode(scrolling_text(12, *step), preset=preset)

@@ -1,0 +1,30 @@
+"""Telling scene cuts from the other things that prediction fails on."""
+
+import math
+
+import numpy as np
+
+from ..frame import Pixels
+from .coder import PictureCoder
+
+_RISE = 0.45  # in the share of a picture that is new
+_ALIKE = 0.85  # a correlation; cuts stay far below it, and changes of exposure above
+_SAMPLES = 4096
+
+
+def _alike(before: Pixels, after: Pixels) -> bool:
+    """Whether two planes show the same thing, apart from brightness and contrast."""
+    step = math.isqrt(before.size // _SAMPLES) + 1
+    a, b = (plane[::step, ::step] for plane in (before, after))
+    return bool(np.mean((a - a.mean()) * (b - b.mean())) > _ALIKE * a.std() * b.std())
+
+
+class CutDetector:
+    def __init__(self, coder: PictureCoder) -> None:
+        self._coder, self._usual = coder, _RISE
+
+    def is_cut(self, luma: Pixels) -> bool:
+        """Of a picture just coded by prediction. Noise and fast motion are not runs of cuts."""
+        share, usual = self._coder.new_share(), self._usual
+        self._usual = max(share, usual / 2)
+        return share > _RISE + usual and not _alike(self._coder.canvas.reference.planes()[0], luma)
