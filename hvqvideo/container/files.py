@@ -4,22 +4,12 @@ import io
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import IO, Any, TypeAlias
 
 from ..errors import HvqError
-from .syntax import MAGIC
 
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
-
-
-def is_hvq(path: str | os.PathLike[str]) -> bool:
-    """Whether a file is ours, by its first bytes or, as those may be damaged, by its name."""
-    if os.path.isfile(path):  # looking into a pipe would take the bytes out of it
-        with suppress(OSError), open(path, "rb") as file:
-            if file.read(len(MAGIC)) == MAGIC:
-                return True
-    return os.fspath(path).lower().endswith(".hvq")
 
 
 class _Handle:
