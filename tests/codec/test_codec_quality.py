@@ -74,7 +74,8 @@ def test_noise_is_not_a_cut(real_frames, preset, grain):
 @pytest.mark.parametrize(("gain", "offset"), [(1, -25), (1.3, 0), (0.6, 10)])
 def test_a_change_of_exposure_is_not_a_cut(real_frames, preset, gain, offset):
     def exposed(y, u, v):
-        return Frame.from_planes(np.clip(gain * y.astype(float) + offset, 0, 255).astype(np.uint8), u, v)
+        luma = np.clip(gain * y.astype(float) + offset, 0, 255)
+        return Frame.from_planes(luma.astype(np.uint8), u, v)
 
     frames = real_frames("bikes", 12)
     frames[8:] = [exposed(*frame.planes) for frame in frames[8:]]
