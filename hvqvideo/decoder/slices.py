@@ -4,6 +4,7 @@ from ..codec.blocks import SPLIT, code_mode, find_contexts, is_outside, must_spl
 from ..codec.crew import HELP, LEAD
 from ..codec.entropy import READ, ended_well
 from ..codec.header import MAX_SLICES, UNIT
+from ..codec.prefetch import prefetch_beside
 from ..codec.residual import code_residual
 from ..codec.slices import (
     await_picture,
@@ -44,6 +45,7 @@ def _read_square(part: Slice, block: Block, x: int, y: int, log: int) -> None:
         if block.mode != SPLIT:
             record(part.picture, block)
             predict(part, block, 0)
+            prefetch_beside(part.picture, x, y, log)
             code_residual(part, READ, block, 0)
             return
     half = 1 << (log - 1)

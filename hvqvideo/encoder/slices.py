@@ -3,6 +3,7 @@
 from ..codec.crew import HELP, LEAD
 from ..codec.entropy import LEAD_BYTES, WRITE, finish
 from ..codec.header import UNIT
+from ..codec.prefetch import prefetch_beside
 from ..codec.slices import (
     await_picture,
     begin_picture,
@@ -43,6 +44,8 @@ def _write_row(worker: Worker, y: int, limit: int) -> None:
         blank = part.coder.position > limit
         if not blank:
             fetch_unit(worker, x, y)
+
+            prefetch_beside(part.picture, x, y, UNIT_LOG)
             worker.guess_count = worker.stood_in = 0
             decide(worker, 0, x, y, UNIT_LOG, 0)
         write_unit(worker, x, y, blank)
