@@ -132,29 +132,33 @@ def _to_planes(image: Pixels, y: Pixels, u: Pixels, v: Pixels, matrix: NDArray[n
 
 
 @inline
-def _channel(luma: Vector, u: Vector, v: Vector, factors: Pointer) -> Vector:
-    tint = shuffle(scale(u, factors[1]) + scale(v, factors[2]), _TWICE)
+def _tint(u: Vector, v: Vector, factors: Pointer) -> Vector:
+    """What chroma adds to one channel."""
+    return shuffle(scale(u, factors[1]) + scale(v, factors[2]), _TWICE)
+
+
+@inline
+def _channel(luma: Vector, tint: Vector) -> Vector:
     return saturate(scale(add_saturated(luma, tint), _ROUND), U8)
 
 
 @inline
-def _image_run(y: Pointer, u: Vector, v: Vector, image: Pointer, factors: Pointer) -> None:
+def _image_run(y: Pointer, tints: tuple[Vector, ...], image: Pointer, factors: Pointer) -> None:
     luma = scale((convert(load(y, X32), I16) - factors[9]) << 7, factors[0])
-    a = _channel(luma, u, v, factors)
-    b = _channel(luma, u, v, factors + 3)
-    c = _channel(luma, u, v, factors + 6)
+    a, b, c = _channel(luma, tints[0]), _channel(luma, tints[1]), _channel(luma, tints[2])
     store(image, shuffle(join(a, b, c, c), _INTERLEAVE))
 
 
 @entry
 def _to_image(y: Pixels, u: Pixels, v: Pixels, image: Pixels, matrix: NDArray[np.int16]) -> None:
     factors, width = address_of(matrix), y.shape[1]
-    for row in range(len(y)):
-        luma, target = address_of(y) + row * y.strides[0], address_of(image) + 3 * row * width
-        blue = address_of(u) + (row >> 1) * u.strides[0]
-        red = address_of(v) + (row >> 1) * v.strides[0]
+    for row in range(len(u)):
+        luma, target = address_of(y) + 2 * row * y.strides[0], address_of(image) + 6 * row * width
+        blue, red = address_of(u) + row * u.strides[0], address_of(v) + row * v.strides[0]
         for start in range(0, width, _RUN):
             x = min(start, width - _RUN)
             cb = (convert(load(blue + (x >> 1), X16), I16) - 128) << 7
             cr = (convert(load(red + (x >> 1), X16), I16) - 128) << 7
-            _image_run(luma + x, cb, cr, target + 3 * x, factors)
+            tints = _tint(cb, cr, factors), _tint(cb, cr, factors + 3), _tint(cb, cr, factors + 6)
+            _image_run(luma + x, tints, target + 3 * x, factors)
+            _image_run(luma + x + y.strides[0], tints, target + 3 * (x + width), factors)
