@@ -1,9 +1,11 @@
 """Conversion between RGB or BGR images and YUV 4:2:0 planes.
 
-Chroma is the mean of each 2x2 group on the way in, and is repeated on the way out.
+Chroma is the mean of each 2x2 group on the way in, and is repeated on the way out. Kernels
+keep a row's even and odd pixels apart, so that both line up with chroma and little is shuffled.
 """
 
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from .frame import Pixels, Planes
 from .jit import entry, inline
 from .simd import (
+    I8,
     I16,
     U8,
     X16,
@@ -19,27 +22,37 @@ from .simd import (
     Pointer,
     Tile,
     Vector,
-    add_saturated,
     address_of,
     convert,
     join,
     load,
-    pair_sums,
+    prefetch,
     saturate,
     scale,
     shuffle,
+    splat,
     store,
+    store_tile,
+    unweave,
+    view,
+    weigh,
 )
 
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722)}  # their shares of luma
 _RUN = 32  # pixels converted at once
-_FRACTION = 5  # bits kept below a sample's unit
-_ROUND = 1 << (15 - _FRACTION)  # for `scale`, which then drops those bits
+_AHEAD = 768  # bytes
+_RAISE, _FRACTION = 6, 4  # bits below a sample's unit, going in and coming out
+_EVEN = 1 << _RAISE  # weights for `_weigh_pairs`
+_ODD = _EVEN << 8
+_QUARTERS = (_EVEN + _ODD) // 4
 
 _PACKED = Tile(3 * _RUN)
+_IN_THIRDS = Tile(_RUN, 3)  # in one piece, AVX-512 would store every run across cache lines
 _FIRST, _SECOND, _THIRD = (Order(tuple(range(at, 3 * _RUN, 3))) for at in range(3))
 _INTERLEAVE = Order(tuple(at + _RUN * channel for at in range(_RUN) for channel in range(3)))
-_TWICE = Order(tuple(at // 2 for at in range(_RUN)))
+_ALTERNATE = Order(tuple((at & 16) + (at & 1) * 8 + (at & 15) // 2 for at in range(_RUN)))
+
+Triple: TypeAlias = tuple[Vector, Vector, Vector]
 
 
 def to_planes(image: Pixels, matrix: str, full_range: bool, bgr: bool) -> Planes:
@@ -74,45 +87,66 @@ def _padded(array: Pixels, rows: int, columns: int) -> Pixels:
 
 
 def _matrix(matrix: str, full_range: bool, bgr: bool) -> NDArray[np.float64]:
-    """From an image's channels to Y, U and V without their offsets."""
+    """From an image's channels and a 1, to Y, U, V and a 1."""
     red, blue = _RED_AND_BLUE[matrix]
     luma = np.array([red, 1 - red - blue, blue])
     rows = np.array([luma, ([0, 0, 1] - luma) / (2 - 2 * blue), ([1, 0, 0] - luma) / (2 - 2 * red)])
     if not full_range:
         rows *= np.array([[219], [224], [224]]) / 255
-    return rows[:, ::-1] if bgr else rows
+    offsets = 0 if full_range else 16, 128, 128
+    return np.vstack([np.column_stack([rows[:, ::-1] if bgr else rows, offsets]), [0, 0, 0, 1]])
 
 
-def _fixed_point(rows: NDArray[np.floating], full_range: bool) -> NDArray[np.int16]:
-    """Nine factors for samples shifted up by 7 bits, and then the level of black."""
-    return np.append(np.rint(rows * (256 << _FRACTION)), 0 if full_range else 16).astype(np.int16)
+def _fixed_point(rows: NDArray[np.floating]) -> NDArray[np.int16]:
+    """For each result, three factors for `scale` and an offset that also rounds it."""
+    factors, offsets = rows[:3, :3] * (1 << (15 - _RAISE)), rows[:3, 3] + 0.5
+    return np.rint(np.column_stack([factors, offsets]) * (1 << _FRACTION)).astype(np.int16).ravel()
 
 
 @cache
 def _forward(matrix: str, full_range: bool, bgr: bool) -> NDArray[np.int16]:
-    return _fixed_point(_matrix(matrix, full_range, bgr), full_range)
+    return _fixed_point(_matrix(matrix, full_range, bgr))
 
 
 @cache
 def _backward(matrix: str, full_range: bool, bgr: bool) -> NDArray[np.int16]:
-    return _fixed_point(np.linalg.inv(_matrix(matrix, full_range, bgr)), full_range)
+    return _fixed_point(np.linalg.inv(_matrix(matrix, full_range, bgr)))
 
 
 @inline
-def _mix(a: Vector, b: Vector, c: Vector, factors: Pointer, zero: int) -> Vector:
-    mixed = scale(a, factors[0]) + scale(b, factors[1]) + scale(c, factors[2])
-    return saturate(scale(mixed, _ROUND) + zero, U8)
+def _weigh_pairs(pixels: Vector, weights: int) -> Vector:
+    """Each two pixels summed, with the low and the high byte of `weights` as their factors."""
+    return weigh(pixels, view(splat(weights, I16, X16), I8))
 
 
 @inline
-def _luma_run(image: Pointer, y: Pointer, factors: Pointer) -> tuple[Vector, Vector, Vector]:
-    """Returns each channel, summed in pairs."""
+def _pixels(even: Vector, odd: Vector) -> Vector:
+    """A run from its even and its odd places, which still have their fractions."""
+    return shuffle(unweave(join(even >> _FRACTION, odd >> _FRACTION)), _ALTERNATE)
+
+
+@inline
+def _mix(channels: Triple, factors: Pointer) -> Vector:
+    a, b, c = channels
+    return scale(a, factors[0]) + scale(b, factors[1]) + scale(c, factors[2]) + factors[3]
+
+
+@inline
+def _spread(channels: Triple, weights: int) -> Triple:
+    a, b, c = channels
+    return _weigh_pairs(a, weights), _weigh_pairs(b, weights), _weigh_pairs(c, weights)
+
+
+@inline
+def _luma_run(image: Pointer, y: Pointer, factors: Pointer) -> Triple:
+    """Returns the row's share of each channel's means over 2x2 pixels."""
     packed = load(image, _PACKED)
-    a = convert(shuffle(packed, _FIRST), I16)
-    b = convert(shuffle(packed, _SECOND), I16)
-    c = convert(shuffle(packed, _THIRD), I16)
-    store(y, _mix(a << 7, b << 7, c << 7, factors, factors[9]))
-    return pair_sums(a), pair_sums(b), pair_sums(c)
+    prefetch(image + _AHEAD)
+    prefetch(image + (_AHEAD + 64))
+    channels = shuffle(packed, _FIRST), shuffle(packed, _SECOND), shuffle(packed, _THIRD)
+    even, odd = _mix(_spread(channels, _EVEN), factors), _mix(_spread(channels, _ODD), factors)
+    store(y, _pixels(even, odd))
+    return _spread(channels, _QUARTERS)
 
 
 @entry
@@ -125,40 +159,36 @@ def _to_planes(image: Pixels, y: Pixels, u: Pixels, v: Pixels, matrix: NDArray[n
             x = min(start, width - _RUN)  # the last run overlaps the one before
             a, b, c = _luma_run(source + 3 * x, luma + x, factors)
             d, e, f = _luma_run(source + 3 * x + image.strides[0], luma + x + width, factors)
-            a, b, c = (a + d) << 5, (b + e) << 5, (c + f) << 5
-            at = (row * width + x) >> 1
-            store(address_of(u) + at, _mix(a, b, c, factors + 3, 128))
-            store(address_of(v) + at, _mix(a, b, c, factors + 6, 128))
+            means, at = (a + d, b + e, c + f), (row * width + x) >> 1
+            store(address_of(u) + at, saturate(_mix(means, factors + 4) >> _FRACTION, U8))
+            store(address_of(v) + at, saturate(_mix(means, factors + 8) >> _FRACTION, U8))
 
 
 @inline
 def _tint(u: Vector, v: Vector, factors: Pointer) -> Vector:
-    """What chroma adds to one channel."""
-    return shuffle(scale(u, factors[1]) + scale(v, factors[2]), _TWICE)
+    """One channel, but for luma's part in it."""
+    return scale(u, factors[1]) + scale(v, factors[2]) + factors[3]
 
 
 @inline
-def _channel(luma: Vector, tint: Vector) -> Vector:
-    return saturate(scale(add_saturated(luma, tint), _ROUND), U8)
-
-
-@inline
-def _image_run(y: Pointer, tints: tuple[Vector, ...], image: Pointer, factors: Pointer) -> None:
-    luma = scale((convert(load(y, X32), I16) - factors[9]) << 7, factors[0])
-    a, b, c = _channel(luma, tints[0]), _channel(luma, tints[1]), _channel(luma, tints[2])
-    store(image, shuffle(join(a, b, c, c), _INTERLEAVE))
+def _image_run(y: Pointer, tints: Triple, image: Pointer, gain: int) -> None:
+    luma = load(y, X32)
+    even, odd = scale(_weigh_pairs(luma, _EVEN), gain), scale(_weigh_pairs(luma, _ODD), gain)
+    a, b, c = tints
+    a, b, c = _pixels(even + a, odd + a), _pixels(even + b, odd + b), _pixels(even + c, odd + c)
+    store_tile(image, _RUN, shuffle(join(a, b, c, c), _INTERLEAVE), _IN_THIRDS)
 
 
 @entry
 def _to_image(y: Pixels, u: Pixels, v: Pixels, image: Pixels, matrix: NDArray[np.int16]) -> None:
-    factors, width = address_of(matrix), y.shape[1]
+    factors, width, gain = address_of(matrix), y.shape[1], address_of(matrix)[0]
     for row in range(len(u)):
         luma, target = address_of(y) + 2 * row * y.strides[0], address_of(image) + 6 * row * width
         blue, red = address_of(u) + row * u.strides[0], address_of(v) + row * v.strides[0]
         for start in range(0, width, _RUN):
             x = min(start, width - _RUN)
-            cb = (convert(load(blue + (x >> 1), X16), I16) - 128) << 7
-            cr = (convert(load(red + (x >> 1), X16), I16) - 128) << 7
-            tints = _tint(cb, cr, factors), _tint(cb, cr, factors + 3), _tint(cb, cr, factors + 6)
-            _image_run(luma + x, tints, target + 3 * x, factors)
-            _image_run(luma + x + y.strides[0], tints, target + 3 * (x + width), factors)
+            cb = convert(load(blue + (x >> 1), X16), I16) << _RAISE
+            cr = convert(load(red + (x >> 1), X16), I16) << _RAISE
+            tints = _tint(cb, cr, factors), _tint(cb, cr, factors + 4), _tint(cb, cr, factors + 8)
+            _image_run(luma + x, tints, target + 3 * x, gain)
+            _image_run(luma + x + y.strides[0], tints, target + 3 * (x + width), gain)
