@@ -23,7 +23,7 @@ import hvqvideo as hvq
 from hvqvideo.settings import PRESETS
 
 QP = 27
-REPEATS = 5
+REPEATS, ROUNDS = 5, 20  # for long and for short measurements
 SIZES = {"720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}
 HVQ = (sys.executable, "-m", "hvqvideo")
 SEEK_SIZE, SEEK_KEYFRAME_INTERVAL, SEEKS = (320, 180), 30, 20
@@ -41,16 +41,25 @@ def at_size(clip: Clip, size: str, count: int | None = None) -> list[hvq.Frame]:
     return [tiled(frame, *SIZES[size]) for frame in clip.frames[:count]]
 
 
-def coding_cost(frames: Sequence[hvq.Frame], preset: str, threads: int) -> np.ndarray:
-    """Seconds to encode, seconds to decode, and bytes."""
+def in_turn(*contests: tuple[Callable[[], Callable], Sequence], rounds: int = ROUNDS) -> np.ndarray:
+    """The least seconds for each. They take turns, so that a busy spell touches all alike."""
+    return np.min([[elapsed(*c, repeats=1) for c in contests] for _ in range(rounds)], axis=0)
 
-    def encoder() -> Callable[[hvq.Frame], bytes]:
-        size = frames[0].width, frames[0].height
-        return hvq.Encoder(*size, qp=QP, preset=preset, threads=threads).encode
 
-    packets = list(map(encoder(), frames))
-    decoding = elapsed(lambda: hvq.Decoder(threads=threads).decode, packets)
-    return np.array([elapsed(encoder, frames), decoding, sum(map(len, packets))])
+def coding_costs(preset: str, *ways: tuple[Sequence[hvq.Frame], int]) -> np.ndarray:
+    """For each way, as (frames, threads): seconds to encode, seconds to decode, and bytes."""
+
+    def encoder(first: hvq.Frame, threads: int) -> Callable[[hvq.Frame], bytes]:
+        return hvq.Encoder(first.width, first.height, qp=QP, preset=preset, threads=threads).encode
+
+    def decoder(threads: int) -> Callable[[bytes], hvq.Frame]:
+        return hvq.Decoder(threads=threads).decode
+
+    encoding = [(partial(encoder, frames[0], threads), frames) for frames, threads in ways]
+    streams = [list(map(make(), frames)) for make, frames in encoding]
+    decoding = [(partial(decoder, way[1]), data) for way, data in zip(ways, streams, strict=True)]
+    sizes = [sum(map(len, packets)) for packets in streams]
+    return np.column_stack([in_turn(*encoding, rounds=REPEATS), in_turn(*decoding), sizes])
 
 
 def run_hvq(*words: object, repeats: int = REPEATS, cache: Path | None = None) -> float:
@@ -76,9 +85,8 @@ def threads(clip: Clip, folder: Path) -> str:
     for size in "720p", "1080p":
         frames = at_size(clip, size)
         for preset in PRESETS:
-            encoding, decoding, small = coding_cost(frames, preset, 1) / coding_cost(
-                frames, preset, 2
-            )
+            one, two = coding_costs(preset, (frames, 1), (frames, 2))
+            encoding, decoding, small = one / two
             rows.append([size, preset, times(encoding), times(decoding), f"{1 / small - 1:+.1%}"])
     return pages.table(("frame", "preset", "encoding speed", "decoding speed", "size"), rows)
 
@@ -93,8 +101,9 @@ def colour(clip: Clip, folder: Path) -> str:
         ("BGR to YUV 4:2:0", hvq.Frame.from_bgr, images, cv2.COLOR_BGR2YUV_I420, images),
         ("YUV 4:2:0 to BGR", hvq.Frame.to_bgr, frames, cv2.COLOR_YUV2BGR_I420, packed),
     ):
-        contest = (ours, our_items), (partial(cv2.cvtColor, code=code), their_items)
-        took = [elapsed(lambda f=f: f, items, repeats=20) / len(items) for f, items in contest]
+        theirs = partial(cv2.cvtColor, code=code)
+        took = in_turn((lambda f=ours: f, our_items), (lambda f=theirs: f, their_items))
+        took /= len(frames)
         rows.append([name, *(f"{1000 * t:.2f} ms" for t in took), times(took[1] / took[0])])
     return pages.table(("1080p, one thread", "hvqvideo", "cv2.cvtColor", "speed"), rows)
 
@@ -116,12 +125,10 @@ def command(clip: Clip, folder: Path) -> str:
 
 def large_frames(clip: Clip, folder: Path) -> str:
     small, large = (at_size(clip, size, len(clip.frames) // 3 + 1) for size in ("720p", "4K"))
+    pixels = [[len(frames) * frames[0].planes[0].size] for frames in (small, large)]
     rows = []
     for preset in PRESETS:
-        low, high = (
-            coding_cost(frames, preset, 1)[:2] * 1e9 / sum(f.planes[0].size for f in frames)
-            for frames in (small, large)
-        )
+        low, high = coding_costs(preset, (small, 1), (large, 1))[:, :2] * 1e9 / pixels
         for work, a, b in zip(("encoding", "decoding"), low, high, strict=True):
             rows.append([preset, work, f"{a:.2f}", f"{b:.2f}", times(b / a)])
     return pages.table(("preset", "work", "720p, ns a pixel", "4K, ns a pixel", "ratio"), rows)
