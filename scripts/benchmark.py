@@ -137,7 +137,7 @@ def plot_quality(results: list[Result], path: Path) -> None:
 
 
 def plot_speed(results: list[Result], path: Path) -> None:
-    figure = new_figure(10, 4.2)
+    figure = new_figure(10, 5)
     points = {name: compare(results, name, BASE) for name in results[0].curves}
     for axes, work in zip(figure.subplots(1, 2), ("encoding", "decoding"), strict=True):
         for family, colour in COLOURS.items():
@@ -145,16 +145,16 @@ def plot_speed(results: list[Result], path: Path) -> None:
             places = [(getattr(point, work), point.size) for point in named.values()]
             axes.plot(*zip(*places, strict=True), "o-", color=colour)
             for name, place in zip(named, places, strict=True):
-                offset = (4, -12) if family == "hvq" else (-4, 6)
-                side = "left" if family == "hvq" else "right"
-                style = {"color": colour, "ha": side, "fontsize": 9}
+                ours = family == "hvq"  # our points lie right of the peers', so their names do too
+                style = {"color": colour, "ha": "left" if ours else "right", "fontsize": 9}
+                offset = (7, -6) if ours else (-6, 1)
                 axes.annotate(name, place, offset, textcoords="offset points", **style)
         axes.set_xscale("log", base=2)
         axes.set_yscale("log", base=2)
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter("{x:.2g}x")
         axes.set(xlabel=f"{work} speed (right is better)", ylabel="size (lower is better)")
-        axes.margins(0.3, 0.12)
+        axes.margins(0.42, 0.06)
         axes.grid(alpha=0.3)
     figure.suptitle(f"At equal PSNR on one core, relative to {BASE}")
     save(figure, path)
