@@ -111,12 +111,20 @@ def colour(clip: Clip, folder: Path) -> str:
 def command(clip: Clip, folder: Path) -> str:
     frames = list(to_and_fro(at_size(clip, "720p"), 8 * len(clip.frames)))
     files = as_y4m(frames, folder / "long.y4m"), as_y4m(frames[:1], folder / "one.y4m")
+
+    def command_of(preset: str) -> Callable[[Path], float]:
+        flags = folder / "out.hvq", "-y", "--qp", QP, "--preset", preset, "--threads", 1
+        return lambda file: run_hvq("encode", file, *flags, repeats=1)
+
+    def encoder_of(preset: str) -> Callable[[hvq.Frame], bytes]:
+        return hvq.Encoder(*SIZES["720p"], qp=QP, preset=preset, threads=1).encode
+
     rows = []
     for preset in PRESETS:
-        flags = folder / "out.hvq", "-y", "--qp", QP, "--preset", preset, "--threads", 1
-        whole, first = (run_hvq("encode", file, *flags, repeats=3) for file in files)
-        encoder = partial(hvq.Encoder, *SIZES["720p"], qp=QP, preset=preset, threads=1)
-        library = elapsed(lambda make=encoder: make().encode, frames, repeats=2)
+        commands = [(partial(command_of, preset), [file]) for file in files]
+        whole, first, library = in_turn(
+            *commands, (partial(encoder_of, preset), frames), rounds=REPEATS
+        )
         shares = library / (whole - first), library / whole
         rows.append([preset, f"{len(frames) / library:.0f}", *(f"{x:.0%}" for x in shares)])
     header = "preset", "library, fps", "command, after its first frame"
