@@ -51,6 +51,14 @@ def port_of(server):
     return urlsplit(server.url).port
 
 
+def narrow_socket(server):
+    """Left to itself, the system's receive buffer grows to take megabytes that nobody reads."""
+    narrow = socket.socket()
+    narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+    narrow.connect(("127.0.0.1", port_of(server)))
+    return narrow
+
+
 @contextmanager
 def feeding(server, make=numbered_frame, period=0.02):
     """Writes frames on a thread. Yields the list of numbers written."""
@@ -172,16 +180,19 @@ def test_a_stalled_viewer_cannot_grow_the_servers_memory(monkeypatch):
     monkeypatch.setattr(viewers, "MAX_UNSENT_BYTES", 100_000)
     monkeypatch.setattr(viewers, "CLOSE_SECONDS", 0.1)
     noise = np.random.default_rng(0).integers(0, 256, (2, 256, 256, 3), np.uint8)
-    with hvq.serve(port=0, qp=0) as server, raw(server, max_queue=1):
+    with hvq.serve(port=0, qp=0) as server, raw(server, max_queue=1, sock=narrow_socket(server)):
         until(lambda: server.viewers)
         (state,) = server._audience.viewers
         state.transport.get_extra_info("socket").setsockopt(
             socket.SOL_SOCKET, socket.SO_SNDBUF, 4096
         )
+        unsent = []
         for number in range(80):
             server.write(hvq.Frame.from_bgr(noise[number % 2]))
+            unsent.append(state.transport.get_write_buffer_size())
         assert server._muxer.size > 2_000_000
-        assert 0 < state.transport.get_write_buffer_size() < 400_000
+        assert unsent[-1] > 0
+        assert 100_000 < max(unsent) < 400_000
 
 
 def test_a_viewer_that_never_answers_is_dropped(server, monkeypatch):
