@@ -46,16 +46,17 @@ def in_turn(*contests: tuple[Callable[[], Callable], Sequence], rounds: int = RO
     return np.min([[elapsed(*c, repeats=1) for c in contests] for _ in range(rounds)], axis=0)
 
 
+def encoder(preset: str, first: hvq.Frame, threads: int) -> Callable[[hvq.Frame], bytes]:
+    return hvq.Encoder(first.width, first.height, qp=QP, preset=preset, threads=threads).encode
+
+
 def coding_costs(preset: str, *ways: tuple[Sequence[hvq.Frame], int]) -> np.ndarray:
     """For each way, as (frames, threads): seconds to encode, seconds to decode, and bytes."""
-
-    def encoder(first: hvq.Frame, threads: int) -> Callable[[hvq.Frame], bytes]:
-        return hvq.Encoder(first.width, first.height, qp=QP, preset=preset, threads=threads).encode
 
     def decoder(threads: int) -> Callable[[bytes], hvq.Frame]:
         return hvq.Decoder(threads=threads).decode
 
-    encoding = [(partial(encoder, frames[0], threads), frames) for frames, threads in ways]
+    encoding = [(partial(encoder, preset, frames[0], threads), frames) for frames, threads in ways]
     streams = [list(map(make(), frames)) for make, frames in encoding]
     decoding = [(partial(decoder, way[1]), data) for way, data in zip(ways, streams, strict=True)]
     sizes = [sum(map(len, packets)) for packets in streams]
@@ -116,15 +117,11 @@ def command(clip: Clip, folder: Path) -> str:
         flags = folder / "out.hvq", "-y", "--qp", QP, "--preset", preset, "--threads", 1
         return lambda file: run_hvq("encode", file, *flags, repeats=1)
 
-    def encoder_of(preset: str) -> Callable[[hvq.Frame], bytes]:
-        return hvq.Encoder(*SIZES["720p"], qp=QP, preset=preset, threads=1).encode
-
     rows = []
     for preset in PRESETS:
         commands = [(partial(command_of, preset), [file]) for file in files]
-        whole, first, library = in_turn(
-            *commands, (partial(encoder_of, preset), frames), rounds=REPEATS
-        )
+        encoding = partial(encoder, preset, frames[0], threads=1), frames
+        whole, first, library = in_turn(*commands, encoding, rounds=REPEATS)
         shares = library / (whole - first), library / whole
         rows.append([preset, f"{len(frames) / library:.0f}", *(f"{x:.0%}" for x in shares)])
     header = "preset", "library, fps", "command, after its first frame"
