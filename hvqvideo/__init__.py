@@ -17,9 +17,11 @@ if TYPE_CHECKING:
     from .decoder.decoder import Decoder
     from .encoder.encoder import Encoder
     from .frame import Frame
-    from .live.server import serve
     from .media.transcode import transcode
-    from .video import VideoReader, VideoWriter, open
+    from .network.server import serve
+    from .opening import open
+    from .video.reader import VideoReader
+    from .video.writer import VideoWriter
 
 __version__ = "1.0.0"
 __all__ = [
@@ -40,10 +42,10 @@ _HOMES = {
     "Decoder": ".decoder.decoder",
     "Encoder": ".encoder.encoder",
     "Frame": ".frame",
-    "VideoReader": ".video",
-    "VideoWriter": ".video",
-    "open": ".video",
-    "serve": ".live.server",
+    "VideoReader": ".video.reader",
+    "VideoWriter": ".video.writer",
+    "open": ".opening",
+    "serve": ".network.server",
     "transcode": ".media.transcode",
 }
 

@@ -11,13 +11,33 @@ from pathlib import Path
 from typing import Any
 
 from .errors import HvqError
-from .settings import MAX_QP, MAX_THREADS, PRESETS, Settings, check_integer, check_positive
+from .settings import (
+    FORMAT_VERSION,
+    MAX_LOOKAHEAD,
+    MAX_QP,
+    MAX_THREADS,
+    PRESETS,
+    Settings,
+    check_integer,
+    check_positive,
+)
 
-KEYS = ("qp", "bitrate", "bpp", "preset", "keyframe_interval", "threads", "codebook")
+KEYS: tuple[str, ...] = (
+    "qp",
+    "bitrate",
+    "bpp",
+    "preset",
+    "keyframe_interval",
+    "threads",
+    "codebook",
+)
+KEYS += ("lookahead", "format_version")
 WHOLE_NUMBERS = {
     "qp": (0, MAX_QP),
     "keyframe_interval": (1, 2**31 - 1),
     "threads": (1, MAX_THREADS),
+    "lookahead": (0, MAX_LOOKAHEAD),
+    "format_version": (1, FORMAT_VERSION),
 }
 MAX_FILE_BYTES = 1 << 20
 MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}

@@ -5,18 +5,14 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .errors import HvqError
+from .planes import Pixels, Planes, check_array, check_planes
 from .settings import check_positive, check_size
-
-Pixels = NDArray[np.uint8]
-Planes = tuple[Pixels, Pixels, Pixels]
 
 MATRICES = ("bt601", "bt709")
 MAX_ASPECT_TERM = 65535
 SQUARE = Fraction(1)
+UNSTATED = 2  # ITU-T H.273's code for unspecified primaries, and for an unspecified transfer
 
 
 class Tags(NamedTuple):
@@ -25,6 +21,10 @@ class Tags(NamedTuple):
     matrix: str = "bt601"
     full_range: bool = False
     pixel_aspect: Fraction = SQUARE
+    # Format 1 holds none of the rest.
+    matrix_stated: bool = True  # if not, `matrix` is only what players would assume
+    primaries: int = UNSTATED  # these two are H.273's codes
+    transfer: int = UNSTATED
 
 
 class Frame:
@@ -92,10 +92,10 @@ class Frame:
         return self._image(bgr=False)
 
     def _image(self, bgr: bool) -> Pixels:
-        from . import color
+        from .color import convert
 
         check_planes(self._planes)
-        return color.to_image(self._planes, self.matrix, self.full_range, bgr)
+        return convert.to_image(self._planes, self.matrix, self.full_range, bgr)
 
     @property
     def planes(self) -> Planes:
@@ -135,35 +135,14 @@ class Frame:
         return f"<Frame {self.width}x{self.height} time={self._time}>"
 
 
-def check_planes(planes: Planes) -> None:
-    for name, plane in zip("yuv", planes, strict=True):
-        _check_array(f"plane {name}", plane)
-        if plane.ndim != 2:
-            raise HvqError(f"plane {name} must have shape (height, width), not {plane.shape}")
-    width, height = check_size(*planes[0].shape[::-1])
-    half = (height + 1) // 2, (width + 1) // 2
-    if not planes[1].shape == planes[2].shape == half:
-        raise HvqError(
-            f"planes u and v of a {width}x{height} frame must have shape {half}, "
-            f"not {planes[1].shape} and {planes[2].shape}"
-        )
-
-
-def _check_array(name: str, array: Any) -> None:
-    if not isinstance(array, np.ndarray):
-        raise HvqError(f"{name} must be a NumPy array, not {type(array).__name__}")
-    if array.dtype != np.uint8:
-        raise HvqError(f"{name} must have dtype uint8, not {array.dtype}")
-
-
 def _convert(image: Pixels, tags: Tags, bgr: bool) -> Planes:
-    from . import color  # here, so that frames of planes alone never load Numba
+    from .color import convert  # here, so that frames of planes alone never load Numba
 
-    _check_array("an image", image)
+    check_array("an image", image)
     if image.ndim != 3 or image.shape[2] != 3:
         raise HvqError(f"an image must have shape (height, width, 3), not {image.shape}")
     check_size(image.shape[1], image.shape[0])
-    return color.to_planes(image, tags.matrix, tags.full_range, bgr)
+    return convert.to_planes(image, tags.matrix, tags.full_range, bgr)
 
 
 def _tags(matrix: str, full_range: bool, pixel_aspect: float | Fraction) -> Tags:

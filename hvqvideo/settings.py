@@ -4,21 +4,26 @@ import os
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from .errors import HvqError
-
-if TYPE_CHECKING:
-    from .vq.codebook import Codebook
 
 MAX_SIDE = 8192
 MAX_QP = 51
 MAX_THREADS = 1024
 DEFAULT_QP = 26
+MAX_LOOKAHEAD = 250
+FORMAT_VERSION = 2  # the newest that this release reads and writes
 _SMALLEST, _LARGEST = 1e-9, 1e15  # beyond any use, and safe to calculate with
 PRESETS = ("live", "balanced", "best")
 
-CodebookSource: TypeAlias = "str | os.PathLike[str] | Codebook | None"
+
+class LoadedCodebook(Protocol):
+    @property
+    def identity(self) -> bytes: ...
+
+
+CodebookSource: TypeAlias = str | os.PathLike[str] | LoadedCodebook | None
 
 
 def check_integer(name: str, value: Any, low: int, high: int) -> int:
@@ -60,14 +65,15 @@ class Settings:
     keyframe_interval: int = 300
     threads: int | None = None
     codebook: CodebookSource = None
+    format_version: int = FORMAT_VERSION
+    lookahead: int | None = None  # not `Encoder`'s, which holds no frame back
 
     def __post_init__(self) -> None:
         rates = [name for name in ("qp", "bitrate", "bpp") if getattr(self, name) is not None]
         if len(rates) > 1:
             raise HvqError(f"give one of qp, bitrate and bpp, not {' and '.join(rates)}")
         if self.qp is not None:
-            # Kept as Python's own numbers, since NumPy's narrow ones overflow.
-            object.__setattr__(self, "qp", check_integer("qp", self.qp, 0, MAX_QP))
+            self._keep_integer("qp", 0, MAX_QP)
         elif rates:
             object.__setattr__(self, rates[0], check_positive(rates[0], getattr(self, rates[0])))
         if self.preset not in PRESETS:
@@ -75,3 +81,10 @@ class Settings:
         check_positive("fps", self.fps)
         check_integer("keyframe_interval", self.keyframe_interval, 1, 2**31 - 1)
         thread_count(self.threads)
+        self._keep_integer("format_version", 1, FORMAT_VERSION)
+        if self.lookahead is not None:
+            self._keep_integer("lookahead", 0, MAX_LOOKAHEAD)
+
+    def _keep_integer(self, name: str, low: int, high: int) -> None:
+        """As Python's own number, since NumPy's narrow ones overflow."""
+        object.__setattr__(self, name, check_integer(name, getattr(self, name), low, high))

@@ -20,9 +20,9 @@ import numpy as np
 from websockets.asyncio.client import connect
 
 import hvqvideo as hvq
+from hvqvideo.capture.opencv import load_opencv
 from hvqvideo.container.demuxer import Demuxer
 from hvqvideo.container.packets import FramePacket
-from hvqvideo.live.opencv import load_opencv
 
 SIZE = 1280, 720
 FPS = 30

@@ -17,7 +17,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from hvqvideo import Frame
-from hvqvideo.media.source import open_source
+from hvqvideo.media.reading.source import open_source
 from hvqvideo.training.books import train_books
 from hvqvideo.training.odds import even_odds
 from hvqvideo.training.patches import picture_patches

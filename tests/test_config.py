@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import hvqvideo as hvq
-from hvqvideo.cli.options import encoder_options
+from hvqvideo.cli.coding import encoder_options
 from hvqvideo.config import load_config
 from hvqvideo.container.reader import PacketReader
 

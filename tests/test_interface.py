@@ -8,20 +8,21 @@ import typer
 
 import hvqvideo as hvq
 from hvqvideo.cli import _application
-from hvqvideo.live.client import RemoteVideo
-from hvqvideo.live.server import Server
+from hvqvideo.network.client import RemoteVideo
+from hvqvideo.network.server import Server
 
 TAGS = "*, time=None, matrix='bt601', full_range=False, pixel_aspect=1"
 SET_RATE = "set_rate(*, qp=None, bitrate=None, bpp=None)"
 CALLS = {
     "Decoder": "(*, threads=None, codebook=None)",
     "Encoder": "(width, height, *, fps=30, qp=None, bitrate=None, bpp=None, preset='balanced', "
-    "keyframe_interval=300, threads=None, codebook=None)",
+    "keyframe_interval=300, threads=None, codebook=None, format_version=2)",
     "open": "(file, mode='r', **options)",
     "serve": "(*, host='127.0.0.1', port=8765, token=None, cert=None, key=None, "
     "max_viewers=100, **options)",
     "transcode": "(source, target, *, qp=None, bitrate=None, bpp=None, preset=None, "
-    "keyframe_interval=None, threads=None, codebook=None, size=None, fps=None, start=None, "
+    "keyframe_interval=None, threads=None, codebook=None, lookahead=None, "
+    "format_version=None, size=None, fps=None, start=None, "
     "duration=None, audio=True, codec=None, overwrite=False)",
 }
 MEMBERS = {
@@ -41,6 +42,7 @@ MEMBERS = {
     RemoteVideo: {"width", "height", "fps", "close()"},
 }
 CODING = "--qp --bitrate --bpp --preset --keyframe-interval --threads --codebook --config"
+CODING += " --lookahead --format-version"
 FLAGS = {
     "encode": f"{CODING} --size --fps --start --duration --no-audio --out-dir --jobs -j "
     "--scheduler --overwrite -y",

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 from .. import __version__
 from ..container.writer import PacketWriter
 from ..errors import HvqError
-from ..media.source import open_source
+from ..frame import Frame
+from ..media.reading.source import open_source
 from ..media.timeline import SAME_TIME, Selection
+from ..video.encoding import StreamEncoder
 
 MIN_FRAMES = 60  # a shorter chunk would spend too much on its key frame
 USUAL_FRAMES = 300
@@ -63,27 +65,26 @@ def spans(
 
 def encode_chunk(chunk: Chunk) -> Part:
     """Each attempt writes a file of its own, so a chunk can safely be run twice."""
-    from ..encoder.encoder import Encoder
-
     if chunk.version != __version__:
         raise HvqError(f"a worker has hvqvideo {__version__}, and this is {chunk.version}")
     _check_wanted(chunk)
     path = Path(chunk.folder, f"{secrets.token_hex(8)}.part")
-    encoder = first = following = None
+    first = following = None
     end_time = 0.0
     with (
         open_source(chunk.source, chunk.selection, threads=chunk.options["threads"]) as source,
         PacketWriter(path, source.fps) as writer,
     ):
+        encoder = StreamEncoder(writer, chunk.options | {"fps": source.fps})
         for time, duration, frame in source.timed_frames(chunk.begin):
             first = time if first is None else first
             if time >= chunk.end - SAME_TIME:
                 following = time
                 break
             _check_wanted(chunk)
-            encoder = encoder or Encoder(frame.width, frame.height, fps=source.fps, **chunk.options)
-            writer.write_frame(encoder.encode(frame), time)
+            encoder.write_frame(Frame(frame.planes, frame._tags, time))
             end_time = time + duration
+        encoder.finish()
     totals = writer.muxer.frames, writer.muxer.size
     return Part(str(path), *totals, first, following, end_time, source.damaged, source.notices)
 

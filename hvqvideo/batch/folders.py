@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from ..container.reader import PacketReader
 from ..errors import HvqError
 from ..media.transcode import Job, Outcome
-from ..settings import Settings
-from ..vq.codebook import load_codebook
+from ..video.encoding import file_options
 from .naming import Input, Ledger
 from .parallel import encode_on
 from .pools import Pool
@@ -33,7 +32,7 @@ class Batch:
     """`template` is the job for every input, and its target is the output folder."""
 
     def __init__(self, template: Job, options: dict[str, Any], pool: Pool | None) -> None:
-        load_codebook(Settings(**options).codebook)  # one error for a bad one, not one per input
+        file_options(options)  # one error for a bad codebook, not one per input
         self._template, self._options, self._pool = template, options, pool
         folder = Path(template.target)
         if folder.exists() and not folder.is_dir():

@@ -19,10 +19,10 @@ from ..container.writer import PacketWriter
 from ..errors import HvqError, HvqWarning
 from ..media.notices import Notices
 from ..media.output import PIPE, draft_name, open_output
-from ..media.source import Source, open_source
+from ..media.reading.source import Source, open_source
 from ..media.transcode import Job, Outcome, check_encodable, encode
 from ..settings import Settings
-from ..vq.codebook import Codebook, load_codebook
+from ..video.encoding import file_options
 from .chunks import MAX_CHUNKS, WANTED, Chunk, Part, spans
 from .pools import Pool
 
@@ -73,17 +73,17 @@ def encode_on(pool: Pool | None, job: Job, options: dict[str, Any]) -> Outcome:
         Notices(os.fspath(job.source))("a pipe cannot be cut into chunks; it is encoded whole")
         return encode(job, options)
     check_encodable(job)
-    codebook = load_codebook(Settings(**options).codebook)
+    options = file_options(options)
     with ExitStack() as stack:
         source = stack.enter_context(open_source(job.source, job.selection, job.audio, threads=1))
         folder = stack.enter_context(_work_folder(job, pool))
         work = _Work(pool, job, folder)
         stack.callback(work.stop)
-        work.start(_plan(source, job, _worker_options(options, codebook, folder), folder, pool))
+        work.start(_plan(source, job, _worker_options(options, folder), folder, pool))
         sound = _encode_sound(source, folder, work)
         parts = work.finish(float(source.fps))
         if all(_meet(*pair) for pair in itertools.pairwise(parts)):
-            return _join(parts, sound, source, job, codebook)
+            return _join(parts, sound, source, job, options)
     Notices(source.name)("its timestamps do not allow cutting; it is encoded whole")
     return encode(job, options)
 
@@ -113,12 +113,10 @@ def _work_folder(job: Job, pool: Pool) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _worker_options(options: dict[str, Any], codebook: Codebook, folder: Path) -> dict[str, Any]:
-    options = options | {"threads": options.get("threads") or 1}
-    if options.get("codebook") is not None:  # workers may not see the user's own copy
-        options["codebook"] = folder / "codebook"
-        options["codebook"].write_bytes(codebook.to_bytes())
-    return options
+def _worker_options(options: dict[str, Any], folder: Path) -> dict[str, Any]:
+    codebook = folder / "codebook"  # workers may not see the user's own copy
+    codebook.write_bytes(options["codebook"].to_bytes())
+    return options | {"threads": options.get("threads") or 1, "codebook": codebook}
 
 
 def _plan(
@@ -153,7 +151,10 @@ def _meet(before: Part, after: Part) -> bool:
     return before.following == after.first
 
 
-def _join(parts: list[Part], sound: Path, source: Source, job: Job, codebook: Codebook) -> Outcome:
+def _join(
+    parts: list[Part], sound: Path, source: Source, job: Job, options: dict[str, Any]
+) -> Outcome:
+    codebook, version = options["codebook"], options["format_version"]
     if not any(part.frames for part in parts):
         raise HvqError(f"{source.name} has no frames in the span asked for")
     for part in parts:
@@ -165,7 +166,7 @@ def _join(parts: list[Part], sound: Path, source: Source, job: Job, codebook: Co
     end_time = max(part.end_time for part in parts)
     with (
         open_output(job.target, job.overwrite, [job.source]) as file,
-        PacketWriter(file, source.fps, sound=track, codebook=codebook) as writer,
+        PacketWriter(file, source.fps, sound=track, codebook=codebook, version=version) as writer,
     ):
         for packet in heapq.merge(frames, _packets(sound), key=_time_of):
             writer.write(packet)

@@ -12,10 +12,9 @@ from . import options
 from .progress import count_of, format_bitrate, format_time
 
 if TYPE_CHECKING:
+    from ..capture.camera import Camera
     from ..container.muxer import Muxer
-    from ..live.camera import Camera
 
-LIVE = {"preset": "live"}
 
 CameraName = Annotated[
     str,
@@ -49,9 +48,9 @@ def stop_on_signal() -> Iterator[threading.Event]:
 
 def open_camera(name: str, size: str | None, fps: str | None) -> "Camera":
     """Starts the capture, once all that could delay the first frames is done."""
+    from ..capture.camera import Camera
+    from ..capture.sources import find_source
     from ..encoder.encoder import warm_up
-    from ..live.camera import Camera
-    from ..live.sources import find_source
 
     wishes = options.parse_size(size), options.parse_fps(fps)
     source = find_source(name)

@@ -16,8 +16,8 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Measure the PSNR and SSIM between two videos."""
-    from ..media.quality import Comparison, pairs
-    from ..media.source import open_source
+    from ..media.measuring.quality import Comparison, pairs
+    from ..media.reading.source import open_source
 
     if first == second == "-":
         raise HvqError("only one of the two can come from standard input")

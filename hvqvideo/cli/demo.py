@@ -3,16 +3,17 @@
 import itertools
 import os
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import HvqError
 from . import options
+from .coding import coding_flags
 from .progress import Progress, count_of, format_bitrate, format_bytes
 
 if TYPE_CHECKING:
-    from ..media.trial import Trial
+    from ..media.measuring.trial import Trial
 
 MAX_FRAMES = 300
 PICTURE_NAME = "hvq-demo"
@@ -20,27 +21,22 @@ FILE_HELP = f"A video, of which {MAX_FRAMES} frames are coded. Default: a genera
 PICTURE_HELP = f"Where to write the side-by-side picture. Default: {PICTURE_NAME}.png."
 
 
+@coding_flags("qp", "bitrate", "bpp", "preset", "threads")
 def command(
     file: Annotated[str | None, typer.Argument(metavar="[FILE]", help=FILE_HELP)] = None,
     picture: Annotated[
         str | None, typer.Option("--output", "-o", metavar="PICTURE", help=PICTURE_HELP)
     ] = None,
-    qp: options.Qp = None,
-    bitrate: options.Bitrate = None,
-    bpp: options.Bpp = None,
-    preset: options.Preset = None,
-    threads: options.Threads = None,
+    *,
+    coding: dict[str, Any],
     overwrite: options.Overwrite = False,
 ) -> None:
     """Try the codec: see its size, quality and speed."""
-    from ..media import scene
-    from ..media.source import open_source
-    from ..media.stills import write_picture
-    from ..media.trial import Trial
+    from ..media.measuring.trial import Trial
+    from ..media.reading import scene
+    from ..media.reading.source import open_source
+    from ..media.writing.stills import write_picture
 
-    coding = options.encoder_options(
-        None, qp=qp, bitrate=bitrate, bpp=bpp, preset=preset, threads=threads
-    )
     inputs = [file] if file else []
     target = _picture_path(picture, overwrite, inputs)
     with ExitStack() as stack, Progress("coding") as progress:

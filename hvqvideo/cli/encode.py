@@ -3,26 +3,22 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from . import options
+from .coding import coding_flags
 from .progress import reporting, summarise
 
 
+@coding_flags()
 def command(
     paths: Annotated[
         list[str], typer.Argument(metavar="IN OUT", help="With --out-dir: IN... and no OUT.")
     ],
-    qp: options.Qp = None,
-    bitrate: options.Bitrate = None,
-    bpp: options.Bpp = None,
-    preset: options.Preset = None,
-    keyframe_interval: options.KeyframeInterval = None,
-    threads: options.Threads = None,
-    codebook: options.Codebook = None,
-    config: options.Config = None,
+    *,
+    coding: dict[str, Any],
     size: options.Size = None,
     fps: options.Fps = None,
     start: options.Start = None,
@@ -46,16 +42,6 @@ def command(
     file, or - for a pipe.
     """
     _check_paths(paths, out_dir)
-    coding = options.encoder_options(
-        config,
-        qp=qp,
-        bitrate=bitrate,
-        bpp=bpp,
-        preset=preset,
-        keyframe_interval=keyframe_interval,
-        threads=threads,
-        codebook=codebook,
-    )
     selection = options.selection(size, fps, start, duration)
     from ..batch.parallel import encode_on
     from ..batch.pools import open_pool

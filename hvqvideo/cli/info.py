@@ -33,7 +33,7 @@ def command(
 
 
 def _decodable_frames(reader: "PacketReader") -> int:
-    from ..video import FrameDecoder
+    from ..video.reader import FrameDecoder
 
     decoder, count = FrameDecoder(reader), 0
     with Progress("Checking") as progress:
@@ -45,13 +45,13 @@ def _decodable_frames(reader: "PacketReader") -> int:
 
 
 def _facts(reader: "PacketReader", check: bool) -> dict[str, Any]:
-    from ..container.syntax import VERSION
+    from ..settings import FORMAT_VERSION
 
     decoded = _decodable_frames(reader) if check else None
     index = reader.survey()
     duration = index.end_time - reader.start_time if index.frames else 0.0
     return {
-        "format_version": VERSION,
+        "format_version": reader.sequence.version if reader.sequence else FORMAT_VERSION,
         **_picture(reader),
         "fps": float(reader.fps),
         "frames": index.frames if decoded is None else decoded,

@@ -12,7 +12,7 @@ from ..media.output import PIPE
 from . import options
 
 if TYPE_CHECKING:
-    from ..live.playback import Playback
+    from ..player.playback import Playback
 
 Source = Annotated[
     str,
@@ -26,8 +26,8 @@ def command(
     source: Source, loop: Loop = False, no_audio: NoAudio = False, threads: options.Threads = None
 ) -> None:
     """Play a file, a pipe or a live stream in a window. There, h lists the keys."""
-    from ..live.player import Player
-    from ..live.window import Window
+    from ..player.loop import Player
+    from ..player.window import Window
 
     with (
         closing(_open(source, loop, not no_audio, threads)) as playback,
@@ -38,8 +38,8 @@ def command(
 
 def _open(source: str, loop: bool, sound: bool, threads: int | None) -> "Playback":
     from ..container.reader import PacketReader
-    from ..live.playback import FilePlayback, LivePlayback
-    from ..video import URL
+    from ..opening import URL
+    from ..player.playback import FilePlayback, LivePlayback
 
     if URL.match(source):
         if loop:

@@ -3,7 +3,7 @@
 import sys
 import threading
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,13 +11,14 @@ from ..errors import HvqError
 from ..media.output import PIPE, check_target
 from ..settings import check_positive
 from . import capture, options
+from .coding import coding_flags
 from .progress import Progress, say
 
 if TYPE_CHECKING:
+    from ..capture.camera import Camera
+    from ..capture.recorder import Recorder
     from ..container.files import File
-    from ..live.camera import Camera
-    from ..live.recorder import Recorder
-    from ..live.window import Window
+    from ..player.window import Window
 
 Output = Annotated[
     str, typer.Argument(metavar="OUT", help="An .hvq file, or - for standard output.")
@@ -25,6 +26,7 @@ Output = Annotated[
 Preview = Annotated[bool, typer.Option("--preview", help="Show the camera; q there stops.")]
 
 
+@coding_flags(preset="live")
 def command(
     output: Output,
     camera: capture.CameraName = "0",
@@ -32,22 +34,13 @@ def command(
     fps: options.Fps = None,
     duration: options.Duration = None,
     preview: Preview = False,
-    qp: options.Qp = None,
-    bitrate: options.Bitrate = None,
-    bpp: options.Bpp = None,
-    preset: options.Preset = None,
-    keyframe_interval: options.KeyframeInterval = None,
-    threads: options.Threads = None,
-    codebook: options.Codebook = None,
-    config: options.Config = None,
+    *,
+    coding: dict[str, Any],
     overwrite: options.Overwrite = False,
 ) -> None:
     """Record a camera until Ctrl-C."""
-    from ..live.recorder import Recorder
+    from ..capture.recorder import Recorder
 
-    rate = {"qp": qp, "bitrate": bitrate, "bpp": bpp}
-    coding = {"preset": preset, "keyframe_interval": keyframe_interval, "threads": threads}
-    encoding = options.encoder_options(config, capture.LIVE, codebook=codebook, **rate, **coding)
     if (seconds := options.parse_time("duration", duration)) is not None:
         check_positive("duration", seconds)
     target = _target(output, overwrite, camera)
@@ -55,7 +48,7 @@ def command(
         window = stack.enter_context(_window(output)) if preview else None
         source = stack.enter_context(capture.open_camera(camera, size, fps))
         stop = stack.enter_context(capture.stop_on_signal())
-        with Recorder(target, source, encoding) as recorder:
+        with Recorder(target, source, coding) as recorder:
             _record(source, recorder, window, stop, seconds)
         say(f"recorded {capture.summary(recorder.muxer, source)}")
 
@@ -73,7 +66,7 @@ def _window(output: str) -> "Window":
     import numpy as np
 
     from ..frame import Frame
-    from ..live.window import Window
+    from ..player.window import Window
 
     window = Window(f"recording {output}")
     window.picture(Frame.from_bgr(np.zeros((2, 2, 3), np.uint8)))  # compiles, ahead of the clock
@@ -87,7 +80,7 @@ def _record(
     stop: threading.Event,
     seconds: float | None,
 ) -> None:
-    from ..live.window import QUIT_KEYS
+    from ..player.window import QUIT_KEYS
 
     def stopped() -> bool:
         return stop.is_set() or (window is not None and window.key(0) in QUIT_KEYS)

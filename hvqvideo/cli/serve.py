@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..live import DEFAULT_HOST, DEFAULT_MAX_VIEWERS, DEFAULT_PORT
+from ..network import DEFAULT_HOST, DEFAULT_MAX_VIEWERS, DEFAULT_PORT
 from . import capture, options
+from .coding import coding_flags
 from .progress import Progress, count_of, say
 
 if TYPE_CHECKING:
-    from ..live.camera import Camera
-    from ..live.server import Server
+    from ..capture.camera import Camera
+    from ..network.server import Server
 
 Host = Annotated[str, typer.Option(metavar="NAME", help="Where to listen; 0.0.0.0 is everywhere.")]
 Port = Annotated[int, typer.Option(metavar="N", help="0 picks a free port.")]
@@ -25,6 +26,7 @@ Key = Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate'
 MaxViewers = Annotated[int, typer.Option(metavar="N", help="Most viewers at one time.")]
 
 
+@coding_flags(preset="live")
 def command(
     camera: capture.CameraName = "0",
     host: Host = DEFAULT_HOST,
@@ -35,25 +37,16 @@ def command(
     max_viewers: MaxViewers = DEFAULT_MAX_VIEWERS,
     size: options.Size = None,
     fps: options.Fps = None,
-    qp: options.Qp = None,
-    bitrate: options.Bitrate = None,
-    bpp: options.Bpp = None,
-    preset: options.Preset = None,
-    keyframe_interval: options.KeyframeInterval = None,
-    threads: options.Threads = None,
-    codebook: options.Codebook = None,
-    config: options.Config = None,
+    *,
+    coding: dict[str, Any],
 ) -> None:
     """Stream a camera to viewers, and print the URL to watch."""
-    from ..live.server import serve
+    from ..network.server import serve
 
-    rate = {"qp": qp, "bitrate": bitrate, "bpp": bpp}
-    coding = {"preset": preset, "keyframe_interval": keyframe_interval, "threads": threads}
-    encoding = options.encoder_options(config, capture.LIVE, codebook=codebook, **rate, **coding)
     network: dict[str, Any] = {"host": host, "port": port, "token": token, "cert": cert, "key": key}
     with capture.open_camera(camera, size, fps) as source, capture.stop_on_signal() as stop:
-        encoding["fps"] = source.fps
-        with serve(max_viewers=max_viewers, **network, **encoding) as server:
+        coding["fps"] = source.fps
+        with serve(max_viewers=max_viewers, **network, **coding) as server:
             _stream(source, server, stop)
         say(f"served {capture.summary(server._muxer, source)}")
 

@@ -114,7 +114,7 @@ def _sample(files: list[Path], named: set[Path], seed: int) -> list[list["Frame"
 
 
 def _frames(file: Path, progress: Progress, number: int, files: int) -> Iterator["Frame"]:
-    from ..media.source import open_source
+    from ..media.reading.source import open_source
 
     with open_source(file, sound=False) as source:
         for frame in source.frames():

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame import Pixels, Planes
+from ..planes import Pixels, Planes
 from ..simd import aligned, aligned_copy
 from ..vq.codebook import Codebook
 from .header import UNIT, Sequence

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from ..errors import DamagedError, HvqError
 from ..frame import MATRICES, SQUARE, Tags
-from ..settings import MAX_SIDE
+from ..settings import FORMAT_VERSION, MAX_SIDE
 
-FORMAT_VERSION = 1
 UNIT = 64  # the side of the largest block; a slice is a run of rows of these
 MAX_SLICES = 16
 MAX_QUANTISER = 255
@@ -19,6 +18,7 @@ _KEY = 0x80
 _PREDICTED = struct.Struct(">HB")  # link, quantiser
 _SEQUENCE = struct.Struct(">BBHHbB4s")  # version, quantiser, size, chroma, flags, codebook
 _ASPECT = struct.Struct(">HH")
+_COLOUR = struct.Struct(">?BB")
 _SLICE_COUNT, _BT709, _FULL_RANGE, _HAS_ASPECT, _RESERVED = 0x0F, 0x10, 0x20, 0x40, 0x80
 _LONGEST_LENGTH = 5  # bytes
 
@@ -32,6 +32,7 @@ class Sequence(NamedTuple):
     codebook: bytes
     slices: int = 1
     chroma_offset: int = 0  # added to the quantiser
+    version: int = FORMAT_VERSION
 
     @property
     def unit_rows(self) -> int:
@@ -57,11 +58,15 @@ def first_link(keyframe: bytes) -> int:
 
 
 def write_key(sequence: Sequence, quantiser: int) -> bytes:
-    width, height, (matrix, full_range, aspect), codebook, slices, chroma = sequence
+    width, height, (matrix, full_range, aspect, *colour), codebook, slices, chroma, version = (
+        sequence
+    )
     flags = (slices - 1) | (MATRICES.index(matrix) * _BT709) | (full_range * _FULL_RANGE)
     flags |= (aspect != SQUARE) * _HAS_ASPECT
-    fixed = _SEQUENCE.pack(_KEY | FORMAT_VERSION, quantiser, width, height, chroma, flags, codebook)
-    return fixed if aspect == SQUARE else fixed + _ASPECT.pack(*aspect.as_integer_ratio())
+    fixed = _SEQUENCE.pack(_KEY | version, quantiser, width, height, chroma, flags, codebook)
+    if aspect != SQUARE:
+        fixed += _ASPECT.pack(*aspect.as_integer_ratio())
+    return fixed + _COLOUR.pack(*colour) if version > 1 else fixed
 
 
 def blank_size(sequence: Sequence) -> int:
@@ -81,8 +86,13 @@ def read_key(data: bytes) -> tuple[Sequence, int, int]:
         raise DamagedError(f"a frame of {width}x{height} is outside 1x1 to {MAX_SIDE}x{MAX_SIDE}")
     if version == 0 or flags & _RESERVED or 0 in terms:
         raise DamagedError("the key frame's header is damaged")
-    tags = Tags(MATRICES[bool(flags & _BT709)], bool(flags & _FULL_RANGE), Fraction(*terms))
-    sequence = Sequence(width, height, tags, codebook, (flags & _SLICE_COUNT) + 1, chroma)
+    colour = ()
+    if version > 1:
+        end, colour = end + _COLOUR.size, _unpack(_COLOUR, data, end)
+    tags = Tags(
+        MATRICES[bool(flags & _BT709)], bool(flags & _FULL_RANGE), Fraction(*terms), *colour
+    )
+    sequence = Sequence(width, height, tags, codebook, (flags & _SLICE_COUNT) + 1, chroma, version)
     return sequence, quantiser, end
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ..codec.header import is_keyframe
 from ..errors import DamagedError, HvqError
+from ..settings import FORMAT_VERSION
 from . import syntax
 from .packets import (
     CodebookPacket,
@@ -81,15 +82,15 @@ class Demuxer:
         if len(found) < len(SIGNATURE) and not final:
             return False
         self._at_start, self._has_magic = False, MAGIC.startswith(found[: len(MAGIC)])
-        if found == SIGNATURE:
+        if found in syntax.SIGNATURES.values():
             self._drop(len(SIGNATURE))
             return True
         if self._has_magic and len(found) == len(SIGNATURE):
             version, complement = found[len(MAGIC) :]
-            if version ^ complement == 0xFF and version > syntax.VERSION:
+            if version ^ complement == 0xFF and version > FORMAT_VERSION:
                 raise HvqError(
                     f"the stream has format version {version}, and this release reads up to "
-                    f"version {syntax.VERSION}: upgrade hvqvideo"
+                    f"version {FORMAT_VERSION}: upgrade hvqvideo"
                 )
         self._fault = 0, "the file header is damaged"
         return True

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from ..codec.header import is_keyframe
 from ..errors import HvqError
+from ..settings import FORMAT_VERSION
 from ..vq.codebook import Codebook, shipped_codebook
 from . import syntax
 from .packets import Clock, End, SoundPacket, SoundTrack, Sync, check_position
@@ -26,6 +27,7 @@ class Muxer:
         *,
         sound: SoundTrack | None = None,
         codebook: Codebook | None = None,
+        version: int = FORMAT_VERSION,
     ) -> None:
         self.clock, self._sound = Clock.for_rate(fps), sound
         self._codebook = b""
@@ -36,7 +38,7 @@ class Muxer:
         self._sound_position = sound.start - sound.pre_skip if sound else 0
         self._index = bytearray()
         self._syncs, self._index_stride = 0, 1
-        self.header = syntax.SIGNATURE + self._sync()
+        self.header = syntax.SIGNATURES[version] + self._sync()
 
     def next_time(self, time: float | Fraction | None = None) -> float:
         """The time that the next frame would get. Raises where `frame` would refuse `time`."""

@@ -4,11 +4,12 @@ import zlib
 from enum import IntEnum
 
 from ..errors import DamagedError
+from ..settings import FORMAT_VERSION
 
-VERSION = 1
 MAGIC = b"\x89HVQ"
 # The complement tells a newer version from a damaged byte.
-SIGNATURE = MAGIC + bytes([VERSION, VERSION ^ 0xFF])
+SIGNATURES = {n: MAGIC + bytes([n, n ^ 0xFF]) for n in range(1, FORMAT_VERSION + 1)}
+SIGNATURE = SIGNATURES[FORMAT_VERSION]
 # Reads as a packet of kind 0, which does not exist, so it is never mistaken for one.
 MARKER = b"\x90hvq"
 

@@ -3,6 +3,7 @@
 from fractions import Fraction
 from typing import Self
 
+from ..settings import FORMAT_VERSION
 from ..vq.codebook import Codebook
 from .files import File, Sink
 from .muxer import Muxer
@@ -19,8 +20,9 @@ class PacketWriter:
         *,
         sound: SoundTrack | None = None,
         codebook: Codebook | None = None,
+        version: int = FORMAT_VERSION,
     ) -> None:
-        self.muxer = Muxer(fps, sound=sound, codebook=codebook)
+        self.muxer = Muxer(fps, sound=sound, codebook=codebook, version=version)
         self._sink = Sink(file)
         self._send(self.muxer.header)
 

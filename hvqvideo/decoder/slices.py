@@ -18,8 +18,8 @@ from ..codec.slices import (
     open_picture,
 )
 from ..codec.state import UNIT_LOG, Block, Picture, Slice
-from ..frame import Pixels
 from ..jit import entry, kernel
+from ..planes import Pixels
 from ..simd import I64, U8, Pointer, Struct, address_of, array, pointer, struct_at
 
 

@@ -11,7 +11,7 @@ from ..codec.crew import Crew
 from ..codec.header import MAX_QUANTISER, UNIT, Sequence, Span
 from ..codec.slices import QUANTISERS_PER_OCTAVE
 from ..codec.state import CELL_LOG, TREE_LOG, UNIT_LOG
-from ..frame import Planes
+from ..planes import Planes
 from ..vq.codebook import Codebook
 from ..vq.lookup import books_of
 from .effort import fill_effort

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..frame import Pixels
+from ..planes import Pixels
 from .coder import PictureCoder
 
 _RISE = 0.45  # in the share of a picture that is new

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..codec.header import Sequence, blank_size
 from ..errors import HvqError
-from ..frame import Frame, Pixels, Tags, check_planes
-from ..settings import CodebookSource, Settings, check_size, thread_count
+from ..frame import Frame, Tags
+from ..planes import Pixels, check_planes
+from ..settings import FORMAT_VERSION, CodebookSource, Settings, check_size, thread_count
 from ..vq.codebook import load_codebook
 from .coder import PictureCoder, slice_count
 from .cuts import CutDetector
@@ -40,15 +41,26 @@ class Encoder:
         keyframe_interval: int = 300,
         threads: int | None = None,
         codebook: CodebookSource = None,
+        format_version: int = FORMAT_VERSION,
     ) -> None:
         self._size = width, height = check_size(width, height)
         self._shapes = (height, width), *[((height + 1) // 2, (width + 1) // 2)] * 2
-        self._settings = Settings(fps, qp, bitrate, bpp, preset, keyframe_interval, threads)
-        book = load_codebook(codebook)
+        self._settings = Settings(
+            fps, qp, bitrate, bpp, preset, keyframe_interval, threads, None, format_version
+        )
+        book = load_codebook(codebook, format_version)
         if book.tables is None:
             raise HvqError("this codebook can only decode: it has no lookup tables")
         slices = slice_count(width, height)
-        sequence = Sequence(width, height, Tags(), book.identity, slices, CHROMA_OFFSET)
+        sequence = Sequence(
+            width,
+            height,
+            Tags(),
+            book.identity,
+            slices,
+            CHROMA_OFFSET,
+            self._settings.format_version,
+        )
         self._control = control_for(self._settings, width * height, blank_size(sequence), None)
         self._coder = PictureCoder(sequence, book, preset, thread_count(threads))
         self._age = 0  # of the next frame, in frames since the key frame

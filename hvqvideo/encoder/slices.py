@@ -16,8 +16,8 @@ from ..codec.slices import (
     open_picture,
 )
 from ..codec.state import UNIT_LOG
-from ..frame import Pixels
 from ..jit import entry, inline, kernel
+from ..planes import Pixels
 from ..simd import address_of, struct_at
 from .decide import decide
 from .prices import update_prices

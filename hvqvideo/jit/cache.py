@@ -19,8 +19,8 @@ from numba.misc.appdirs import user_cache_dir
 CHECK_BOUNDS = os.environ.get("HVQ_CHECK_BOUNDS", "0") not in ("", "0")
 
 _PACKAGE = Path(__file__).parent.parent
-_COMPILED_FOLDERS = ("jit", "simd", "vq", "codec", "encoder", "decoder")
-_COMPILED = ("color.py", "settings.py", *(f"{folder}/*.py" for folder in _COMPILED_FOLDERS))
+_COMPILED_FOLDERS = ("jit", "simd", "color", "vq", "codec", "encoder", "decoder")
+_COMPILED = tuple(f"{folder}/**/*.py" for folder in _COMPILED_FOLDERS)
 _PREFIX = "kernels-"
 _UNUSED_SECONDS = 30 * 24 * 3600
 

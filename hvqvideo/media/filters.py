@@ -9,7 +9,8 @@ import av
 import numpy as np
 
 from ..errors import HvqError
-from ..frame import Frame, Pixels, Planes
+from ..frame import Frame
+from ..planes import Pixels, Planes
 
 # FFmpeg's numbers for colour tags, which are those of ITU-T H.273 but for the range.
 MATRIX_CODES = {"bt709": 1, "bt601": 6}

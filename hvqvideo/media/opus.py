@@ -13,7 +13,7 @@ from ..container.packets import SoundPacket, SoundTrack
 from ..container.syntax import SOUND_RATE
 from ..errors import HvqError
 from .filters import explained
-from .reader import Sound
+from .reading.reader import Sound
 
 Samples = NDArray[np.float32]
 

@@ -12,12 +12,12 @@ from ..container.packets import SoundPacket
 from ..container.writer import PacketWriter
 from ..errors import HvqError
 from ..frame import Frame
-from ..settings import CodebookSource, Settings, thread_count
-from ..vq.codebook import load_codebook
+from ..settings import CodebookSource, thread_count
+from ..video.encoding import StreamEncoder, file_options
 from .notices import Notices
 from .output import PIPE, PathLike, check_target, open_output, staged
+from .reading.source import WHOLE, Source, open_source
 from .sequence import PICTURE_CODECS, Pattern
-from .source import WHOLE, Source, open_source
 from .timeline import Selection, Timed
 from .y4m import Y4mWriter
 
@@ -65,6 +65,8 @@ def transcode(
     keyframe_interval: int | None = None,
     threads: int | None = None,
     codebook: CodebookSource = None,
+    lookahead: int | None = None,
+    format_version: int | None = None,
     size: tuple[int, int] | None = None,
     fps: float | Fraction | None = None,
     start: float | None = None,
@@ -84,7 +86,8 @@ def transcode(
             raise HvqError(f"transcode takes paths, not {type(path).__name__}")
     job = Job(source, target, Selection(size, fps, start, duration), audio, overwrite)
     coding = {"qp": qp, "bitrate": bitrate, "bpp": bpp, "preset": preset, "codebook": codebook}
-    coding["keyframe_interval"] = keyframe_interval
+    coding |= {"keyframe_interval": keyframe_interval, "lookahead": lookahead}
+    coding["format_version"] = format_version
     given = {name: value for name, value in coding.items() if value is not None}
     if job.suffix not in FOREIGN_SUFFIXES:
         if codec is not None:
@@ -106,30 +109,27 @@ def check_encodable(job: Job) -> None:
 
 def encode(job: Job, options: dict[str, Any]) -> Outcome:
     """Writes .hvq. `options` are keyword arguments of `Encoder`, without `fps`."""
-    settings = Settings(**options)
+    options = file_options(options, piped=job.target == PIPE)
     check_encodable(job)
-    options = options | {"codebook": load_codebook(settings.codebook)}
     with (
-        open_source(job.source, job.selection, job.audio, settings.threads) as source,
+        open_source(job.source, job.selection, job.audio, options.get("threads")) as source,
         open_output(job.target, job.overwrite, [job.source]) as file,
     ):
         return _encode(source, file, options, job)
 
 
 def _encode(source: Source, file: BinaryIO, options: dict[str, Any], job: Job) -> Outcome:
-    from ..encoder.encoder import Encoder
-
     outcome, track = Outcome(), source.sound.track if source.sound else None
-    encoder: Encoder | None = None
-    with PacketWriter(file, source.fps, sound=track, codebook=options["codebook"]) as writer:
+    codebook, version = options["codebook"], options["format_version"]
+    with PacketWriter(file, source.fps, sound=track, codebook=codebook, version=version) as writer:
+        encoder = StreamEncoder(writer, options | {"fps": source.fps})
         for item in _counted(source, outcome, job):
             if isinstance(item, SoundPacket):
-                writer.write(item)
+                encoder.write_sound(item)
                 continue
-            frame = item.picture
-            encoder = encoder or Encoder(frame.width, frame.height, fps=source.fps, **options)
-            writer.write_frame(encoder.encode(frame), frame.time)
+            encoder.write_frame(item.picture)
             outcome.size = writer.muxer.size
+        encoder.finish()
         writer.close(source.end_time)
     outcome.size, outcome.damaged = writer.muxer.size, source.damaged
     return outcome
@@ -158,7 +158,7 @@ def decode(job: Job, codec: str | None, threads: int | None, only_hvq: bool = Tr
         items = _counted(source, outcome, job)
         frames = (item.picture for item in items if isinstance(item, Timed))
         if suffix in VIDEO_SUFFIXES:
-            from .export import export
+            from .writing.export import export
 
             with staged(job.target, job.overwrite, [job.source]) as draft:
                 export(source, items, draft, os.fspath(job.target), codec)
@@ -192,7 +192,7 @@ def _write_y4m(frames: Iterator[Frame], fps: Fraction, job: Job, notice: Notices
 
 def _write_pictures(frames: Iterator[Frame], job: Job, notice: Notices) -> int:
     """Returns how many."""
-    from .stills import write_picture, write_sequence
+    from .writing.stills import write_picture, write_sequence
 
     target, inputs = os.fspath(job.target), [os.fspath(job.source)]
     if pattern := Pattern.parse(target):

@@ -10,7 +10,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ..errors import HvqError
-from ..frame import Frame, Pixels, Planes, Tags, _tags
+from ..frame import Frame, Tags, _tags
+from ..planes import Pixels, Planes
 from ..settings import check_size
 from .notices import Notices
 from .timeline import DEFAULT_FPS, as_rate

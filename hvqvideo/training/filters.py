@@ -18,8 +18,8 @@ from ..codec.loop_filter import (
 )
 from ..codec.state import Slice
 from ..encoder.coder import PictureCoder
-from ..frame import Pixels
 from ..jit import entry
+from ..planes import Pixels
 from ..simd import struct_at
 from ..vq.codebook import FILTER_SHAPE, MAX_FILTER_SUM, MAX_FILTER_WEIGHT
 from .harvest import Shot

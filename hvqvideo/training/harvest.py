@@ -12,7 +12,8 @@ from ..encoder.coder import PictureCoder
 from ..encoder.encoder import CHROMA_OFFSET
 from ..encoder.rate import Control
 from ..encoder.state import SAMPLE_SIZE
-from ..frame import Frame, Planes
+from ..frame import Frame
+from ..planes import Planes
 from ..settings import Settings
 from ..vq.codebook import CONTEXTS, Codebook
 

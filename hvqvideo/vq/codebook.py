@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import HvqError
-from ..settings import CodebookSource
+from ..settings import FORMAT_VERSION, CodebookSource
 
 MAGIC = b"HVQC"
 VERSION = 1
@@ -116,8 +116,8 @@ def _shipped(name: str) -> Codebook:
     return load_codebook(Path(__file__).with_name(name))
 
 
-def default_codebook() -> Codebook:
-    return _shipped(_SHIPPED[-1])
+def default_codebook(version: int = FORMAT_VERSION) -> Codebook:
+    return _shipped(_SHIPPED[:version][-1])
 
 
 def shipped_codebook(identity: bytes) -> Codebook | None:
@@ -125,10 +125,10 @@ def shipped_codebook(identity: bytes) -> Codebook | None:
     return next((b for b in map(_shipped, reversed(_SHIPPED)) if b.identity == identity), None)
 
 
-def load_codebook(source: CodebookSource) -> Codebook:
-    """From a path. A Codebook stands for itself, and None for the default."""
+def load_codebook(source: CodebookSource, version: int = FORMAT_VERSION) -> Codebook:
+    """From a path. A Codebook stands for itself, and None for format `version`'s default."""
     if source is None:
-        return default_codebook()
+        return default_codebook(version)
     if isinstance(source, Codebook):
         return source
     if not isinstance(source, str | os.PathLike):

@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 import hvqvideo as hvq
-from hvqvideo.media.source import open_source
+from hvqvideo.media.reading.source import open_source
 from hvqvideo.media.y4m import Y4mWriter
 
 FPS = 30

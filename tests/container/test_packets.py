@@ -197,7 +197,7 @@ def test_unknown_kinds_and_fields_are_skipped(coded):
     [
         (b"", "empty"),
         (b"RIFF" + bytes(5000), "not an .hvq stream"),
-        (syntax.MAGIC + b"\x02\xfd" + bytes(100), "format version 2"),
+        (syntax.MAGIC + b"\x03\xfc" + bytes(100), "format version 3"),
     ],
 )
 def test_what_cannot_be_read_is_named(stream, message):

@@ -15,9 +15,9 @@ import pytest
 from live_support import PATIENCE, frames_in, number_in, numbered, until
 
 import hvqvideo as hvq
-from hvqvideo.live import sources
-from hvqvideo.live.camera import Camera
-from hvqvideo.live.sources import find_source
+from hvqvideo.capture import sources
+from hvqvideo.capture.camera import Camera
+from hvqvideo.capture.sources import find_source
 
 pytestmark = pytest.mark.filterwarnings("error::hvqvideo.HvqWarning")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and device nodes")

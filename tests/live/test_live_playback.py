@@ -15,9 +15,9 @@ from hvqvideo.container.packets import FramePacket
 from hvqvideo.container.reader import PacketReader
 from hvqvideo.container.writer import PacketWriter
 from hvqvideo.decoder.decoder import Block
-from hvqvideo.live import clock, overlay, speaker
-from hvqvideo.live.playback import FilePlayback
 from hvqvideo.media import opus
+from hvqvideo.player import clock, overlay, speaker
+from hvqvideo.player.playback import FilePlayback
 
 RATE = 48000
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses PulseAudio and an X server")

@@ -20,7 +20,7 @@ from websockets.sync.server import serve as plain_server
 import hvqvideo as hvq
 from hvqvideo.container.demuxer import Demuxer
 from hvqvideo.container.packets import FramePacket
-from hvqvideo.live import client, receiver, viewers
+from hvqvideo.network import client, receiver, viewers
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,7 @@ import pytest
 from live_support import PATCHES, PATIENCE, frames_in, number_in, numbered_frame, until
 
 import hvqvideo as hvq
-from hvqvideo.live.window import start_size
+from hvqvideo.player.window import start_size
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="drives an X server")
 

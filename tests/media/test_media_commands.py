@@ -18,8 +18,9 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import hvqvideo as hvq
 from hvqvideo import cli as command_line
-from hvqvideo.cli import options, progress
-from hvqvideo.media import quality, scene
+from hvqvideo.cli import coding, progress
+from hvqvideo.media.measuring import quality
+from hvqvideo.media.reading import scene
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
 
@@ -38,7 +39,7 @@ def test_version(cli):
 def test_flags_override_the_config_which_overrides_defaults(tmp_path):
     (tmp_path / "c.toml").write_text('qp = 30\npreset = "best"\n')
     defaults = {"preset": "live", "threads": 1}
-    merged = options.encoder_options(tmp_path / "c.toml", defaults, bitrate="1.5M", qp=None)
+    merged = coding.encoder_options(tmp_path / "c.toml", defaults, bitrate="1.5M", qp=None)
     assert merged == {"preset": "best", "threads": 1, "bitrate": 1.5e6}
 
 

@@ -24,8 +24,8 @@ from media_support import (
 )
 
 import hvqvideo as hvq
-from hvqvideo.media import source as sources
 from hvqvideo.media import y4m
+from hvqvideo.media.reading import source as sources
 
 HVQ = [sys.executable, "-m", "hvqvideo"]
 Y4M_HEADER = b"YUV4MPEG2 W4 H2 F25:1\n"

@@ -20,8 +20,8 @@ from media_support import (
 )
 from PIL import Image, ImageCms, ImageOps
 
-from hvqvideo.media import chroma, tonemap
-from hvqvideo.media.source import open_source
+from hvqvideo.media.reading import chroma, tonemap
+from hvqvideo.media.reading.source import open_source
 
 
 def first_frame(source):

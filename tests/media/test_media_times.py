@@ -8,7 +8,7 @@ import av
 import pytest
 from media_support import counting_video, frames_of, number_of, pictures_of, rgb
 
-from hvqvideo.media.source import open_source
+from hvqvideo.media.reading.source import open_source
 from hvqvideo.media.timeline import LOOKAHEAD, Clock, Selection, Timed, mend_times
 
 NAN = math.nan

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Self
 
-from ..frame import Frame, Pixels
+from ..frame import Frame
+from ..network.protocol import LEAST_STEP_SECONDS
+from ..planes import Pixels
 from ..settings import check_size
 from .opencv import load_opencv
-from .protocol import LEAST_STEP_SECONDS
 from .sources import NETWORK_TIMEOUT_SECONDS, Shot, Size, Source
 
 POLL_SECONDS = 0.05

@@ -10,9 +10,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
+from ..capture.opencv import load_opencv
 from ..errors import HvqError
-from ..frame import Frame, Pixels
-from .opencv import load_opencv
+from ..frame import Frame
+from ..planes import Pixels
 
 LARGEST_START = 1280, 720  # OpenCV cannot tell the screen's size; this fits on nearly any
 LEAST_START_SIDE = 480

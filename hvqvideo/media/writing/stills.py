@@ -1,4 +1,4 @@
-"""Picture files: reading a numbered sequence, and writing one picture or a sequence."""
+"""Writing one picture file, or a numbered sequence."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -10,16 +10,11 @@ from typing import cast
 
 import av
 
-from ..errors import HvqError
-from ..frame import Frame
-from .conform import Conformer, Orientation
-from .filters import ACCURATE, FULL, Chain, Layout, explained, to_picture
-from .foreign import open_container, video_stream
-from .notices import Notices
-from .output import check_target, draft_name, publish, staged
-from .reader import Reader, Request
-from .sequence import PICTURE_CODECS, Pattern
-from .timeline import DEFAULT_FPS, Timed, as_rate
+from ...frame import Frame
+from ..filters import ACCURATE, FULL, Chain, Layout, explained, to_picture
+from ..notices import Notices
+from ..output import check_target, draft_name, publish, staged
+from ..sequence import PICTURE_CODECS, Pattern
 
 FIRST_NUMBER = 1
 # An encoder's pixel format and options, where plain RGB will not do.
@@ -28,35 +23,6 @@ PICTURE_SETTINGS = {
     "bmp": ("bgr24", {}),
     "libwebp": ("bgra", {"lossless": "1"}),
 }
-
-
-class SequenceReader(Reader[Path]):
-    """Each file is one frame, so a rate given for the selection sets their pace."""
-
-    def __init__(self, request: Request, paths: list[Path]) -> None:
-        super().__init__(request)
-        self._paths, self.fps = paths, as_rate(request.selection.fps or DEFAULT_FPS)
-        self.duration = float(len(paths) / self.fps)
-        picture, aspect = _read_picture(paths[0])
-        self._conformer = Conformer(self.notice, request.selection.size, aspect)
-        self._conformer.begin(picture, Orientation.of(picture))
-
-    def pictures(self, begin: float) -> Iterator[Timed[Path]]:
-        for index, path in enumerate(self._paths):
-            yield Timed(float(index / self.fps), float(1 / self.fps), path)
-
-    def convert(self, picture: Path, time: float) -> Frame:
-        decoded, _ = _read_picture(picture)
-        with explained(f"cannot convert {picture}"):
-            return self._conformer.convert(decoded, time, Orientation.of(decoded))
-
-
-def _read_picture(path: Path) -> tuple[av.VideoFrame, Fraction]:
-    with open_container(str(path), str(path)) as container, explained(f"cannot read {path}"):
-        stream = video_stream(container, str(path))
-        for picture in container.decode(stream):
-            return picture, stream.sample_aspect_ratio or Fraction(1)
-    raise HvqError(f"{path} holds no picture")
 
 
 class PictureEncoder:

@@ -8,16 +8,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO, cast
 
-from ..container.packets import SoundPacket
-from ..container.syntax import MAGIC, SOUND_RATE
-from ..errors import HvqError
-from ..frame import Frame
-from . import y4m
+from ...container.packets import SoundPacket
+from ...container.syntax import MAGIC, SOUND_RATE
+from ...errors import HvqError
+from ...frame import Frame
+from .. import y4m
+from ..output import PIPE, PathLike
+from ..sequence import Pattern
+from ..timeline import SAME_TIME, Selection, Timed, as_rate, at_rate, between
 from .native import HvqReader, Y4mReader
-from .output import PIPE, PathLike
 from .reader import Reader, Request, Sound
-from .sequence import Pattern
-from .timeline import SAME_TIME, Selection, Timed, as_rate, at_rate, between
 
 WHOLE = Selection()
 PIPE_NAME = "standard input"

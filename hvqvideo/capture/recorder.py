@@ -7,6 +7,8 @@ from ..container.writer import PacketWriter
 from ..encoder.encoder import Encoder
 from ..errors import HvqError
 from ..frame import Frame
+from ..settings import Settings
+from ..video.encoding import StreamEncoder
 from ..vq.codebook import load_codebook
 from .camera import Camera
 
@@ -15,17 +17,20 @@ class Recorder:
     """Finishes the stream however its `with` block is left: a lost camera costs no frame."""
 
     def __init__(self, file: File, camera: Camera, options: dict[str, Any]) -> None:
-        codebook = load_codebook(options.get("codebook"))
+        version = Settings(**options).format_version
+        codebook = load_codebook(options.get("codebook"), version)
         options = options | {"fps": camera.fps, "codebook": codebook}
         self._camera = camera
-        self._encoder = Encoder(*camera.size, **options)  # first: it may refuse the options
-        self._writer = PacketWriter(file, camera.fps, codebook=codebook)
+        no_delay = {name: value for name, value in options.items() if name != "lookahead"}
+        Encoder(*camera.size, **no_delay)  # before the file is touched: it may refuse the options
+        self._writer = PacketWriter(file, camera.fps, codebook=codebook, version=version)
+        self._encoder = StreamEncoder(self._writer, options)
         self.muxer = self._writer.muxer
 
     def write(self, frame: Frame) -> None:
-        data, saved = self._encoder.encode(frame), self.muxer.frames
+        saved = self.muxer.frames
         try:
-            self._writer.write_frame(data, frame.time)
+            self._encoder.write_frame(frame)
         except HvqError as error:
             if isinstance(error.__cause__, BrokenPipeError):
                 raise error.__cause__ from None
@@ -37,6 +42,7 @@ class Recorder:
 
     def __exit__(self, *exception: object) -> None:
         try:
+            self._encoder.finish()
             self._writer.close(self._camera.seconds)
         except HvqError as error:
             if not isinstance(error.__cause__, BrokenPipeError):  # Ctrl-C ends a whole pipeline

@@ -13,15 +13,16 @@ import numpy as np
 from av.container import OutputContainer
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
-from ..container.packets import SoundPacket, SoundTrack
-from ..container.syntax import SOUND_RATE, USUAL_SOUND_SAMPLES
-from ..errors import HvqError
-from ..frame import Frame
-from . import matroska, opus
-from .filters import ACCURATE, FULL, LIMITED, MATRIX_CODES, Chain, Layout, explained, to_picture
-from .notices import Notices
-from .source import Source
-from .timeline import Timed
+from ...container.packets import SoundPacket, SoundTrack
+from ...container.syntax import SOUND_RATE, USUAL_SOUND_SAMPLES
+from ...errors import HvqError
+from ...frame import Frame
+from .. import opus
+from ..filters import ACCURATE, FULL, LIMITED, MATRIX_CODES, Chain, Layout, explained, to_picture
+from ..notices import Notices
+from ..reading.source import Source
+from ..timeline import Timed
+from . import matroska
 
 
 class Format(NamedTuple):

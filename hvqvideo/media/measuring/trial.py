@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..decoder import decoder
-from ..encoder import encoder
-from ..frame import Frame
+from ...decoder import decoder
+from ...encoder import encoder
+from ...frame import Frame
 from .quality import Comparison
 
 GAP = 8  # pixels between the two halves of the picture

@@ -9,14 +9,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..container.packets import FramePacket, Packet, SoundPacket, SoundTrack
-from ..container.reader import PacketReader
-from ..container.syntax import SOUND_RATE
-from ..frame import Frame
-from ..video import FrameDecoder
-from . import y4m
+from ...container.packets import FramePacket, Packet, SoundPacket, SoundTrack
+from ...container.reader import PacketReader
+from ...container.syntax import SOUND_RATE
+from ...frame import Frame
+from ...video.reader import FrameDecoder
+from .. import y4m
+from ..timeline import Timed
 from .reader import FrameReader, Request, Sound, Splitter
-from .timeline import Timed
 
 SOUND_RUN_UP = SOUND_RATE // 2  # samples decoded ahead of a cut, for the decoder to settle
 
@@ -103,7 +103,7 @@ class HvqReader(FrameReader):
         self, track: SoundTrack, packets: Iterable[SoundPacket | None], shift: int
     ) -> Sound | None:
         """Opus packets cannot be cut at a sample, so a part of the sound is coded again."""
-        from . import opus
+        from .. import opus
 
         selection, decoder = self.request.selection, opus.OpusDecoder(track)
         begin = shift if selection.begin else -math.inf

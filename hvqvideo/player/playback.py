@@ -10,11 +10,11 @@ from ..container.reader import PacketReader
 from ..container.syntax import SOUND_RATE
 from ..decoder.decoder import Block, warm_up
 from ..errors import HvqError, HvqWarning
+from ..network.receiver import Picture, Receiver
 from ..settings import thread_count
-from ..video import FrameDecoder
+from ..video.reader import FrameDecoder
 from .clock import Clock
 from .readahead import AHEAD_SECONDS, ReadAhead
-from .receiver import Picture, Receiver
 
 POLL_SECONDS = 0.02
 CATCH_UP_SECONDS = 0.1  # the longest that late frames are decoded with none of them shown

@@ -9,8 +9,8 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame import Pixels
-from .filters import ACCURATE, AVERAGING, Chain, Layout, planes_of
+from ...planes import Pixels
+from ..filters import ACCURATE, AVERAGING, Chain, Layout, planes_of
 
 EDGE_STEP = 40  # between neighbouring chroma samples; camera footage seldom has it
 ROUNDS = 3

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..capture.opencv import load_opencv
 from ..decoder.decoder import Block
-from ..frame import Frame, Pixels
-from .opencv import load_opencv
+from ..frame import Frame
+from ..planes import Pixels
 
 # BGR, in drawing order: where two kinds share an edge, the rarer one shows.
 BLOCK_COLORS = {"skip": (110, 110, 110), "inter": (60, 220, 60), "intra": (60, 60, 255)}

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame import Frame
+from ...frame import Frame
 
 Floats = NDArray[np.floating]
 

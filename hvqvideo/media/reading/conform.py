@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import av
 
-from ..errors import HvqError
-from ..frame import Frame, Tags, _tags
-from ..settings import MAX_SIDE
-from .chroma import EdgeKeeper
-from .filters import (
+from ...errors import HvqError
+from ...frame import Frame, Tags, _tags
+from ...settings import MAX_SIDE
+from ..filters import (
     ACCURATE,
     AVERAGING,
     FULL,
@@ -24,8 +23,9 @@ from .filters import (
     planes_of,
     side_data,
 )
-from .notices import Notices
-from .timeline import Timed
+from ..notices import Notices
+from ..timeline import Timed
+from .chroma import EdgeKeeper
 from .tonemap import TRANSFER_NAMES, table_filter
 
 NATIVE_FORMATS = ("yuv420p", "yuvj420p")

@@ -10,9 +10,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .frame import Pixels, Planes
-from .jit import entry, inline
-from .simd import (
+from ..jit import entry, inline
+from ..planes import Pixels, Planes
+from ..simd import (
     I8,
     I16,
     U8,

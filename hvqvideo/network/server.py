@@ -65,9 +65,10 @@ class Server:
     url: str
 
     def __init__(self, settings: Settings, token: str, max_viewers: int) -> None:
-        codebook = load_codebook(settings.codebook)
-        self._muxer = Muxer(settings.fps, codebook=codebook)
+        codebook = load_codebook(settings.codebook, settings.format_version)
+        self._muxer = Muxer(settings.fps, codebook=codebook, version=settings.format_version)
         self._options: dict[str, Any] = vars(settings) | {"codebook": codebook}
+        del self._options["lookahead"]
         self._token = token
         header = self._muxer.header
         self._audience = Audience(token, max_viewers, header, self._request_key, self._repeat)

@@ -12,15 +12,15 @@ import av
 from av.container import InputContainer
 from av.stream import Discard, Disposition
 
-from ..container.syntax import SOUND_RATE
-from ..errors import HvqError
-from ..frame import Frame
-from ..settings import thread_count
-from . import opus
+from ...container.syntax import SOUND_RATE
+from ...errors import HvqError
+from ...frame import Frame
+from ...settings import thread_count
+from .. import opus
+from ..filters import explained, side_data
+from ..timeline import Clock, Timed, mend_times, plausible_rate
 from .conform import Conformer, Orientation, deinterlace
-from .filters import explained, side_data
 from .reader import Reader, Request, Sound, Splitter
-from .timeline import Clock, Timed, mend_times, plausible_rate
 
 TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would draw text files as video
 INDEXED_FORMATS = ("mov", "matroska", "avi", "nut")  # a seek in these keeps the timestamps

@@ -1,32 +1,25 @@
-"""`open`: streams as sequences of frames."""
+"""A stream opened for reading."""
 
 import math
 import operator
-import re
 import threading
 from collections.abc import Iterator
-from dataclasses import fields
 from fractions import Fraction
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, Self, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
-from .container.files import File
-from .container.index import Entry
-from .container.packets import Damage, FramePacket
-from .container.reader import PacketReader
-from .container.writer import PacketWriter
-from .errors import DamagedError, HvqError
-from .frame import Frame
-from .settings import CodebookSource, Settings, thread_count
-from .vq.codebook import Codebook, load_codebook
+from ..container.files import File
+from ..container.index import Entry
+from ..container.packets import Damage, FramePacket
+from ..container.reader import PacketReader
+from ..errors import DamagedError, HvqError
+from ..frame import Frame
+from ..settings import CodebookSource, thread_count
+from ..vq.codebook import Codebook, load_codebook
 
 if TYPE_CHECKING:
-    from .decoder.decoder import Decoder
-    from .encoder.encoder import Encoder
+    from ..decoder.decoder import Decoder
 
-URL = re.compile(r"wss?://", re.IGNORECASE)
-READ_OPTIONS = ("threads", "codebook")
-WRITE_OPTIONS = tuple(field.name for field in fields(Settings))
 SAME_TIME = 1e-7  # seconds: more than the rounding of a time to the stream's ticks
 
 
@@ -68,7 +61,7 @@ class FrameDecoder:
         return frame
 
     def _new_decoder(self) -> "Decoder":
-        from .decoder.decoder import Decoder  # here, so that writing never loads it
+        from ..decoder.decoder import Decoder  # here, so that writing never loads it
 
         return Decoder(threads=self._threads, codebook=self._codebook)
 
@@ -226,84 +219,6 @@ class VideoReader:
 
     def _decoder(self) -> FrameDecoder:
         return FrameDecoder(self._reader, self._threads, self._codebook)
-
-
-class VideoWriter:
-    """A stream opened for writing. The first frame sets its size."""
-
-    def __init__(self, file: File, **options: Any) -> None:
-        settings = Settings(**options)  # checked before the file is touched
-        codebook = load_codebook(settings.codebook)
-        self._options = {**options, "codebook": codebook}
-        self._writer = PacketWriter(file, settings.fps, codebook=codebook)
-        self._encoder: Encoder | None = None
-        self._closed = False
-
-    def write(self, frame: Frame) -> None:
-        """Codes a frame and writes it at once. One with no time follows the last by 1 / fps."""
-        if self._closed:
-            raise HvqError("the video is closed")
-        if not isinstance(frame, Frame):
-            kind = type(frame).__name__
-            raise HvqError(f"write takes a Frame, not {kind}; make one with Frame.from_bgr")
-        time = self._writer.muxer.next_time(frame.time)
-        if self._encoder is None:
-            from .encoder.encoder import Encoder  # here, so that reading never loads it
-
-            self._encoder = Encoder(frame.width, frame.height, **self._options)
-        data = self._encoder.encode(Frame(frame.planes, frame._tags, time))
-        self._writer.write_frame(data, frame.time)
-
-    def request_keyframe(self) -> None:
-        """Makes the next frame a key frame."""
-        if self._encoder:
-            self._encoder.request_keyframe()
-
-    def set_rate(
-        self, *, qp: int | None = None, bitrate: float | None = None, bpp: float | None = None
-    ) -> None:
-        """Gives the frames from here on another `qp`, `bitrate` or `bpp`."""
-        if self._encoder:
-            self._encoder.set_rate(qp=qp, bitrate=bitrate, bpp=bpp)
-        else:
-            Settings(qp=qp, bitrate=bitrate, bpp=bpp)
-            self._options.update(qp=qp, bitrate=bitrate, bpp=bpp)
-
-    def close(self) -> None:
-        """Writes the index and the end. A file object that was passed in stays open."""
-        self._closed, self._encoder = True, None
-        self._writer.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-
-@overload
-def open(file: File, mode: Literal["r", "rb"] = "r", **options: Any) -> VideoReader: ...
-@overload
-def open(file: File, mode: Literal["w", "wb"], **options: Any) -> VideoWriter: ...
-def open(file: File, mode: str = "r", **options: Any) -> Any:
-    """Opens a path, a binary file object or, for reading, a ws:// or wss:// URL.
-
-    Mode "r" takes `threads` and `codebook`. Mode "w" replaces the file, and takes the keyword
-    arguments of `Encoder`.
-    """
-    if mode not in ("r", "rb", "w", "wb"):
-        raise HvqError(f'mode must be "r" or "w", not {mode!r}')
-    writing = mode.startswith("w")
-    allowed = WRITE_OPTIONS if writing else READ_OPTIONS
-    if unknown := sorted(options.keys() - allowed):
-        raise HvqError(f'mode "{mode}" has no option {unknown[0]!r}; it has {", ".join(allowed)}')
-    if not (isinstance(file, str) and URL.match(file)):
-        return VideoWriter(file, **options) if writing else VideoReader(file, **options)
-    if writing:
-        raise HvqError("a URL cannot be written to; use hvqvideo.serve to send frames")
-    from .live.client import RemoteVideo
-
-    return RemoteVideo(file, **options)
 
 
 def _seconds(name: str, value: Any) -> float:

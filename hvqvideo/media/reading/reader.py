@@ -7,10 +7,10 @@ from contextlib import ExitStack
 from fractions import Fraction
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
-from ..container.packets import SoundPacket, SoundTrack
-from ..frame import Frame
-from .notices import Notices
-from .timeline import Picture, Selection, Timed
+from ...container.packets import SoundPacket, SoundTrack
+from ...frame import Frame
+from ..notices import Notices
+from ..timeline import Picture, Selection, Timed
 
 if TYPE_CHECKING:
     from .conform import Conformer
@@ -78,8 +78,8 @@ class FrameReader(Reader[Frame]):
         sizes = {size, (picture.width, picture.height), (first.width, first.height)}
         if len(sizes) == 1 and picture._tags == first._tags:
             return Frame(picture.planes, picture._tags, time)
+        from ..filters import to_picture
         from .conform import Conformer
-        from .filters import to_picture
 
         if self._conformer is None:
             self._conformer = Conformer(self.notice, size, first.pixel_aspect)

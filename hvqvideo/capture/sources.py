@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from ..errors import HvqError, HvqWarning
-from ..frame import Pixels
+from ..planes import Pixels
 from .opencv import load_opencv
 
 FALLBACK_FPS = 30.0

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import HvqError
-from ..frame import Frame, Pixels
-from .notices import Notices
-from .source import Source
+from ...errors import HvqError
+from ...frame import Frame
+from ...planes import Pixels
+from ..notices import Notices
+from ..reading.source import Source
 
 PEAK = 255
 CELL = 4  # SSIM's windows are two cells square and one cell apart, as in x264 and FFmpeg
@@ -82,8 +83,8 @@ def pairs(a: Source, b: Source) -> Iterator[tuple[Frame, Frame]]:
         if sizes[0] != sizes[1]:
             raise HvqError(f"the sizes differ: {a.name} is {sizes[0]}, {b.name} is {sizes[1]}")
         if first.full_range != second.full_range:
-            from .conform import Conformer
-            from .filters import to_picture
+            from ..filters import to_picture
+            from ..reading.conform import Conformer
 
             if conformer is None:
                 notice(f"converted to the colour range of {a.name}")

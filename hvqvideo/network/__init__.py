@@ -1,4 +1,4 @@
-"""Cameras, recording, streaming and playback."""
+"""Serving live video over WebSocket, and receiving it."""
 
 # Here, so that `hvq --help` can show them without loading the server.
 DEFAULT_HOST = "127.0.0.1"

@@ -1,0 +1,1 @@
+"""RGB to and from YUV."""

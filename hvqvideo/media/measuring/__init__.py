@@ -1,0 +1,1 @@
+"""What the codec does to a video, in figures."""

@@ -1,0 +1,40 @@
+"""`open`: a file, a pipe or a live stream, by what it is given."""
+
+import re
+from dataclasses import fields
+from typing import Any, Literal, overload
+
+from .container.files import File
+from .errors import HvqError
+from .settings import Settings
+from .video.reader import VideoReader
+from .video.writer import VideoWriter
+
+URL = re.compile(r"wss?://", re.IGNORECASE)
+READ_OPTIONS = ("threads", "codebook")
+WRITE_OPTIONS = tuple(field.name for field in fields(Settings))
+
+
+@overload
+def open(file: File, mode: Literal["r", "rb"] = "r", **options: Any) -> VideoReader: ...
+@overload
+def open(file: File, mode: Literal["w", "wb"], **options: Any) -> VideoWriter: ...
+def open(file: File, mode: str = "r", **options: Any) -> Any:
+    """Opens a path, a binary file object or, for reading, a ws:// or wss:// URL.
+
+    Mode "r" takes `threads` and `codebook`. Mode "w" replaces the file, and takes the keyword
+    arguments of `Encoder`.
+    """
+    if mode not in ("r", "rb", "w", "wb"):
+        raise HvqError(f'mode must be "r" or "w", not {mode!r}')
+    writing = mode.startswith("w")
+    allowed = WRITE_OPTIONS if writing else READ_OPTIONS
+    if unknown := sorted(options.keys() - allowed):
+        raise HvqError(f'mode "{mode}" has no option {unknown[0]!r}; it has {", ".join(allowed)}')
+    if not (isinstance(file, str) and URL.match(file)):
+        return VideoWriter(file, **options) if writing else VideoReader(file, **options)
+    if writing:
+        raise HvqError("a URL cannot be written to; use hvqvideo.serve to send frames")
+    from .network.client import RemoteVideo
+
+    return RemoteVideo(file, **options)

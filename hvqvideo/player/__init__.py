@@ -1,0 +1,1 @@
+"""The window that plays files and live streams."""

@@ -1,0 +1,1 @@
+"""Streams as sequences of frames: the container joined to the decoder and the encoder."""
