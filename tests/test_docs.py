@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-# Its examples are a server and a viewer, which tests/live runs side by side.
+# Its examples are a server and a viewer, which tests/network runs side by side.
 LIVE = ROOT / "docs" / "live.md"
 
 

@@ -14,14 +14,9 @@ import pytest
 from live_support import numbered, require, until
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled():
+@pytest.fixture(autouse=True)
+def compiled_first(compiled):
     """Fills the compile cache, so that no deadline has to allow for compiling."""
-    from hvqvideo.decoder import decoder
-    from hvqvideo.encoder import encoder
-
-    decoder.warm_up()
-    encoder.warm_up()
 
 
 @pytest.fixture(scope="session")

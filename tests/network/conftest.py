@@ -1,0 +1,1 @@
+from live_fixtures import compiled_first, spawn  # noqa: F401
