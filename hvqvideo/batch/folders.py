@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,7 @@ from ..media.transcode import Job, Outcome
 from ..video.encoding import file_options
 from .naming import Input, Ledger
 from .parallel import encode_on
-from .pools import Pool
+from .pools import WAKE_SECONDS, Pool
 
 MAX_OPEN_INPUTS = 32  # each holds a decoder and a few file handles
 
@@ -48,7 +48,10 @@ class Batch:
         try:
             pairs = zip(inputs, targets, strict=True)
             futures = [threads.submit(self._attempt, item.path, target) for item, target in pairs]
-            yield from (future.result() for future in as_completed(futures))
+            while futures:
+                done, _ = wait(futures[: 2 * MAX_OPEN_INPUTS], WAKE_SECONDS, FIRST_COMPLETED)
+                yield from (future.result() for future in futures if future in done)
+                futures = [future for future in futures if future not in done]
         finally:
             self._stopping.set()
             threads.shutdown(cancel_futures=True)

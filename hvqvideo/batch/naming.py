@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import os
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -90,15 +91,14 @@ class Ledger:
         held = {name: origin for name, origin in self._origins.items() if self._exists(name)}
         by_origin = {origin: name for name, origin in held.items()}
         by_path = {origin[0]: name for name, origin in held.items() if overwrite}
-        # Folded, because some file systems do not tell capitals apart.
-        taken = {name.casefold() for name in held}
-        taken |= {self._relative(item.path).casefold() for item in inputs}
+        taken = {_folded(name) for name in held}
+        taken |= {_folded(self._relative(item.path)) for item in inputs}
         outputs = []
         for item in inputs:
             origin = self._origin(item.path)
-            free = (name for name in _names(item.name) if name.casefold() not in taken)
+            free = (name for name in _names(item.name) if _folded(name) not in taken)
             name = by_origin.get(origin) or by_path.get(origin[0]) or next(free)
-            taken.add(name.casefold())
+            taken.add(_folded(name))
             outputs.append(self._folder / name)
         return outputs
 
@@ -126,6 +126,11 @@ class Ledger:
         with suppress(ValueError):  # on another drive
             real = os.path.relpath(real, os.path.realpath(self._folder))
         return Path(real).as_posix()
+
+
+def _folded(name: str) -> str:
+    """Windows and macOS do not tell capitals apart, nor macOS the ways to compose an accent."""
+    return unicodedata.normalize("NFD", name).casefold()
 
 
 def _names(name: Path) -> Iterator[str]:

@@ -7,8 +7,8 @@ import shutil
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -161,14 +161,15 @@ def _join(
         for text in part.notices:
             name = os.path.abspath(job.source)
             warnings.warn(text.replace(name, source.name, 1), HvqWarning, stacklevel=1)
-    frames = itertools.chain.from_iterable(_packets(part.path) for part in parts)
     track = source.sound.track if source.sound else None
     end_time = max(part.end_time for part in parts)
-    with (
+    with (  # closed at once after an error too, since Windows cannot remove an open file
+        closing(_packets(*(part.path for part in parts))) as frames,
+        closing(_packets(sound)) as samples,
         open_output(job.target, job.overwrite, [job.source]) as file,
         PacketWriter(file, source.fps, sound=track, codebook=codebook, version=version) as writer,
     ):
-        for packet in heapq.merge(frames, _packets(sound), key=_time_of):
+        for packet in heapq.merge(frames, samples, key=_time_of):
             writer.write(packet)
         writer.close(end_time)
     damaged = source.damaged or any(part.damaged for part in parts)
@@ -177,9 +178,10 @@ def _join(
     return Outcome(writer.muxer.frames, end_time, writer.muxer.size, 1, damaged)
 
 
-def _packets(path: str | Path) -> Iterator[Packet]:
-    with PacketReader(path, warn=False) as reader:
-        yield from reader.packets()
+def _packets(*paths: str | Path) -> Generator[Packet, None, None]:
+    for path in paths:
+        with PacketReader(path, warn=False) as reader:
+            yield from reader.packets()
         if reader.damage:
             raise HvqError(f"a chunk was damaged in storage: {path}: {reader.damage[0]}")
 

@@ -14,6 +14,7 @@ from .chunks import Chunk, Part, encode_chunk
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60  # long enough for a worker to be restarted
 ROLL_CALL_SECONDS = 2
+WAKE_SECONDS = 0.1  # on Windows, Ctrl-C does not end a wait, so each must be short
 
 
 class LocalPool:
@@ -35,7 +36,9 @@ class LocalPool:
         """Threads do not go missing."""
 
     def cancel(self, futures: list[Any]) -> None:
-        wait([future for future in futures if not future.cancel()])
+        running = {future for future in futures if not future.cancel()}
+        while running:
+            running = wait(running, WAKE_SECONDS).not_done
 
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)

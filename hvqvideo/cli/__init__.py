@@ -4,6 +4,8 @@ Each subcommand is the function `command` in the module of its name. Those modul
 heavy inside their functions, so that `hvq --help` answers at once.
 """
 
+import errno
+import io
 import os
 import signal
 import sys
@@ -17,6 +19,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
+from ..container.pipes import writing_to
 from ..errors import HvqError, HvqWarning
 from .progress import say
 
@@ -29,13 +32,15 @@ INTERRUPTED = 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command line and returns its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a code page may lack the letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _notices(), _termination_as_interrupt():
             return _run(words)
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except (HvqError, OSError, MemoryError) as error:
-        if isinstance(error.__cause__ or error, BrokenPipeError):  # the reader has had enough
+        if _reader_has_left(error):
             _abandon_stdout()
             return 0
         say(f"error: {describe(error)}")
@@ -122,6 +127,17 @@ def _termination_as_interrupt() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _reader_has_left(error: BaseException) -> bool:
+    """Whether the error is only that of writing to a closed pipe."""
+    if isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename:
+        try:  # on Windows, where printing was the cause if it fails again
+            with writing_to(sys.stdout):
+                print(flush=True)
+        except OSError as again:
+            error = again
+    return isinstance(error.__cause__ or error, BrokenPipeError)
 
 
 def _abandon_stdout() -> None:

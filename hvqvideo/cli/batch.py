@@ -14,7 +14,7 @@ import typer
 from ..batch.folders import Batch, Result
 from ..batch.naming import find_inputs
 from ..batch.pools import Pool
-from ..errors import HvqError
+from ..errors import HvqError, printable
 from ..media.transcode import Job, Outcome
 from . import FAILED, describe
 from .progress import DAMAGED, Progress, count_of, format_bytes, say
@@ -60,7 +60,11 @@ def _line(result: Result) -> str:
     source, target, outcome, error = result
     if error:
         cause = describe(error) if isinstance(error, HvqError | OSError) else repr(error)
-        return f"error: {cause}" if str(source) in cause else f"error: {source}: {cause}"
+        return (
+            f"error: {cause}"
+            if printable(str(source)) in printable(cause)
+            else f"error: {source}: {cause}"
+        )
     if outcome is None:
         return f"{source}: skipped, as {target} is finished"
     return (
@@ -76,6 +80,6 @@ def _conclude(results: list[Result], others: int, faults: int) -> None:
     damaged = [result for result in results if result.outcome and result.outcome.damaged]
     for label, group in ("failed", [r for r in results if r.error]), ("damaged", damaged):
         for source in sorted(str(result.source) for result in group):
-            print(f"{label}: {source.encode(errors='backslashreplace').decode()}")
+            print(f"{label}: {printable(source)}")
     if kinds["failed"] or damaged:
         raise typer.Exit(FAILED if kinds["failed"] else DAMAGED)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import HvqError
+from .options import one_input
 from .progress import DAMAGED, Progress
 
 
@@ -21,7 +22,7 @@ def command(
 
     if first == second == "-":
         raise HvqError("only one of the two can come from standard input")
-    comparison = Comparison()
+    first, second, comparison = one_input(first), one_input(second), Comparison()
     with open_source(first) as a, open_source(second) as b, Progress("comparing") as progress:
         for frames in pairs(a, b):
             comparison.add(*frames)

@@ -31,6 +31,6 @@ def command(
     from ..media.transcode import Job, decode
 
     with reporting("decoding") as progress:
-        job = Job(source, target, selection, not no_audio, overwrite, progress)
+        job = Job(options.one_input(source), target, selection, not no_audio, overwrite, progress)
         outcome = decode(job, codec, threads)
     summarise(target, outcome)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import HvqError
+from ..errors import HvqError, printable
 from . import options
 from .coding import coding_flags
 from .progress import Progress, count_of, format_bitrate, format_bytes
@@ -37,6 +37,7 @@ def command(
     from ..media.reading.source import open_source
     from ..media.writing.stills import write_picture
 
+    file = file and options.one_input(file)
     inputs = [file] if file else []
     target = _picture_path(picture, overwrite, inputs)
     with ExitStack() as stack, Progress("coding") as progress:
@@ -51,9 +52,9 @@ def command(
             progress.frames(count, trial.seconds, trial.size, count / expected)
     if not trial.comparison.frames:
         raise HvqError(f"{file} has no frames")
-    _report(file or "a generated scene", trial)
+    _report(printable(file or "a generated scene"), trial)
     write_picture(trial.side_by_side(), target, overwrite, inputs)
-    print(f"picture   {target} (source on the left, decoded on the right)")
+    print(f"picture   {printable(target)} (source on the left, decoded on the right)")
 
 
 def _picture_path(picture: str | None, overwrite: bool, inputs: list[str]) -> str:

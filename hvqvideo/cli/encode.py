@@ -41,6 +41,7 @@ def command(
     IN is a video, a picture, a pattern such as frame%04d.png, or - for a pipe. OUT is an .hvq
     file, or - for a pipe.
     """
+    paths = options.expanded(paths) if out_dir else [options.one_input(paths[0]), *paths[1:]]
     _check_paths(paths, out_dir)
     selection = options.selection(size, fps, start, duration)
     from ..batch.parallel import encode_on

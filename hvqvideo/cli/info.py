@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import HvqError
+from .options import one_input
 from .progress import DAMAGED, Progress, count_of, format_bitrate, format_bytes
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ def command(
     """Describe an .hvq file."""
     from ..container.reader import PacketReader
 
+    file = one_input(file)
     if file == "-" and sys.stdin.isatty():
         raise HvqError("standard input is a terminal; pipe a stream into it, or name a file")
     with PacketReader(sys.stdin.buffer if file == "-" else file, warn=False) as reader:
@@ -45,13 +47,11 @@ def _decodable_frames(reader: "PacketReader") -> int:
 
 
 def _facts(reader: "PacketReader", check: bool) -> dict[str, Any]:
-    from ..settings import FORMAT_VERSION
-
     decoded = _decodable_frames(reader) if check else None
     index = reader.survey()
     duration = index.end_time - reader.start_time if index.frames else 0.0
     return {
-        "format_version": reader.sequence.version if reader.sequence else FORMAT_VERSION,
+        "format_version": reader.version,
         **_picture(reader),
         "fps": float(reader.fps),
         "frames": index.frames if decoded is None else decoded,
@@ -101,7 +101,7 @@ def _sound(reader: "PacketReader", end: int) -> dict[str, Any] | None:
 
 
 def _lines(facts: dict[str, Any]) -> list[str]:
-    rows = [("format", f"hvq, version {facts['format_version']}")]
+    rows = [("format", f"hvq, version {facts['format_version'] or 'unknown'}")]
     if facts["width"]:
         rows += [
             ("picture", "{width}x{height}, pixel aspect {pixel_aspect}".format(**facts)),

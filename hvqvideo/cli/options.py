@@ -1,5 +1,7 @@
 """Options that several commands share, and the parsing of their values."""
 
+import glob
+import os
 import re
 from fractions import Fraction
 from typing import Annotated, Any
@@ -24,6 +26,24 @@ Start = Annotated[str | None, option("TIME", "Where to begin: seconds, or [H:]M:
 Duration = Annotated[str | None, option("TIME", "How much to take: seconds, or [H:]M:S.")]
 NoAudio = Annotated[bool, typer.Option("--no-audio", help="Leave the sound out.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", "-y", help="Replace an existing output.")]
+
+
+def expanded(inputs: list[str]) -> list[str]:
+    """With `*` and `?` expanded, which Windows' shells leave to the program."""
+    return [path for name in inputs for path in _matches(name) or [name]]
+
+
+def _matches(name: str) -> list[str]:
+    if os.path.lexists(name) or not {"*", "?"} & set(name):
+        return []
+    return sorted(glob.glob(name.replace("[", "[[]")))  # there, a bracket is only a bracket
+
+
+def one_input(name: str) -> str:
+    first, *more = expanded([name])
+    if more:
+        raise typer.BadParameter(f"{name} matches {1 + len(more)} files, and one is needed")
+    return first
 
 
 def parse_size(text: str | None) -> tuple[int, int] | None:

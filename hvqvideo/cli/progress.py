@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Self
 
 import typer
 
+from ..errors import printable
+
 if TYPE_CHECKING:
     import rich.progress
 
@@ -19,7 +21,7 @@ REFRESH_SECONDS = 0.2
 
 def say(message: str) -> None:
     """Prints one line on standard error, which stays clear of any data on standard output."""
-    print("hvq:", " ".join(message.splitlines()), file=sys.stderr, flush=True)
+    print("hvq:", printable(" ".join(message.splitlines())), file=sys.stderr, flush=True)
 
 
 def format_bytes(count: float) -> str:
@@ -94,7 +96,9 @@ class Progress:
             details.append(f"{format_time(elapsed / fraction - elapsed)} left")
         bar = self._bar = self._bar or _start_bar(self._label)
         total = None if fraction is None else 1
-        bar.update(bar.task_ids[0], total=total, completed=fraction, details=", ".join(details))
+        bar.update(
+            bar.task_ids[0], total=total, completed=fraction, details=printable(", ".join(details))
+        )
 
 
 @contextmanager

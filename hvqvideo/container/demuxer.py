@@ -32,6 +32,7 @@ class Demuxer:
     def __init__(self, offset: int = 0) -> None:
         self.sync: Sync | None = None
         self.end: End | None = None
+        self.version: int | None = None  # unless the signature is damaged, or was not read
         self._buffer = bytearray()
         self._offset = offset  # of the buffer's first byte
         self._at_start = offset == 0
@@ -83,6 +84,7 @@ class Demuxer:
             return False
         self._at_start, self._has_magic = False, MAGIC.startswith(found[: len(MAGIC)])
         if found in syntax.SIGNATURES.values():
+            self.version = found[len(MAGIC)]
             self._drop(len(SIGNATURE))
             return True
         if self._has_magic and len(found) == len(SIGNATURE):

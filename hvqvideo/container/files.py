@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import IO, Any, TypeAlias
 
 from ..errors import HvqError
+from .pipes import can_seek, writing_to
 
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
@@ -52,7 +53,7 @@ class Source(_Handle):
         self.size: int | None = None
         self._lock = threading.Lock()
         with self._errors():
-            if getattr(self._file, "seekable", bool)():
+            if can_seek(self._file):
                 self._base = self._file.tell()
                 self._file.seek(0, os.SEEK_END)
                 self.size = max(0, self._file.tell() - self._base)
@@ -76,7 +77,7 @@ class Sink(_Handle):
 
     def write(self, data: bytes) -> None:
         """Hands all of `data` to the system, so that a pipe gets it and a kill cannot lose it."""
-        with self._errors():
+        with self._errors(), writing_to(self._file):
             while data:
                 count = self._file.write(data)
                 data = b"" if count is None else data[count:]

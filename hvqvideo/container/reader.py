@@ -41,6 +41,7 @@ class PacketReader:
         self.damage: list[Damage] = []
         self.first_frame: FramePacket | None = None
         self.sequence: Sequence | None = None
+        self._signed_version: int | None = None
         self._reported: set[Damage] = set()
         self._index: Index | None = None
         self._codebook: Codebook | None = None
@@ -55,6 +56,12 @@ class PacketReader:
     @property
     def seekable(self) -> bool:
         return self.size is not None
+
+    @property
+    def version(self) -> int | None:
+        """The signature's format version, or the first key frame's if that is newer."""
+        known = self._signed_version, self.sequence and self.sequence.version
+        return max(filter(None, known), default=None)
 
     @property
     def start_time(self) -> float:
@@ -151,7 +158,9 @@ class PacketReader:
         return sync
 
     def _events(self, offset: int) -> Iterator[Event]:
-        for event in self._demux(offset):
+        demuxer = Demuxer(offset)
+        for event in self._demux(demuxer, offset):
+            self._signed_version = self._signed_version or demuxer.version
             if isinstance(event, Damage):
                 self.report(event)
             elif isinstance(event, CodebookPacket) and self._codebook is None:
@@ -160,8 +169,7 @@ class PacketReader:
                 self._tally.add(event)
             yield event
 
-    def _demux(self, offset: int) -> Iterator[Event]:
-        demuxer = Demuxer(offset)
+    def _demux(self, demuxer: Demuxer, offset: int) -> Iterator[Event]:
         while True:
             data = self._source.read(offset, READ_BYTES)
             offset += len(data)

@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from ..errors import HvqError
+from ..container.pipes import is_terminal
+from ..errors import HvqError, printable
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -64,8 +65,8 @@ def staged(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> 
             raise HvqError(f"cannot write {path}: {error.strerror}") from error
         raise
     except HvqError as error:
-        if str(draft) in str(error):  # the user knows the file by its real name
-            raise HvqError(str(error).replace(str(draft), os.fspath(path))) from error.__cause__
+        if (shown := printable(str(draft))) in str(error):  # the user knows it by its real name
+            raise HvqError(str(error).replace(shown, os.fspath(path))) from error.__cause__
         raise
     finally:
         with suppress(OSError):
@@ -77,7 +78,8 @@ def publish(draft: Path, target: Path) -> None:
     if target.exists():
         with open(draft, "rb+") as file:
             os.fsync(file.fileno())
-        shutil.copymode(target, draft)
+        if sys.platform != "win32":  # where a read-only draft could not be cleared away
+            shutil.copymode(target, draft)
     os.replace(draft, target)
 
 
@@ -89,7 +91,7 @@ def open_output(
     if path != PIPE:
         with staged(path, overwrite, inputs) as draft, open(draft, "wb") as file:
             yield file
-    elif sys.stdout.isatty():
+    elif is_terminal(sys.stdout):
         raise HvqError("standard output is a terminal; pipe it to a program or name a file")
     else:
         yield sys.stdout.buffer

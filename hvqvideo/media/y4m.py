@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from ..container.pipes import can_seek, writing_to
 from ..errors import HvqError
 from ..frame import Frame, Tags, _tags
 from ..planes import Pixels, Planes
@@ -69,7 +70,7 @@ def _ratio(text: str | None) -> Fraction | None:
 
 def read_frames(file: BinaryIO, header: Header, notice: Notices, name: str) -> Iterator[Planes]:
     """The frames that follow the header line."""
-    samples = _Mapping(file).take if file.seekable() else lambda count: _read(file, count)
+    samples = _Mapping(file).take if can_seek(file) else lambda count: _read(file, count)
     while line := file.readline(MAX_LINE):
         whole = line.endswith(b"\n")
         if not line.startswith(b"FRAME") and not FRAME_LINE.startswith(line):
@@ -124,6 +125,10 @@ class Y4mWriter:
         self._count = 0
 
     def write(self, frame: Frame) -> None:
+        with writing_to(self._file):
+            self._write(frame)
+
+    def _write(self, frame: Frame) -> None:
         time = frame.time or 0.0
         if not self._count:
             self._first_time = time

@@ -14,7 +14,7 @@ def make_clip():
         rows, columns = np.mgrid[: size[1], : size[0]]
         with av.open(path, "w") as file:
             video = file.add_stream("libx264", 25, {"g": "20", "preset": "veryfast"})
-            video.width, video.height = size
+            video.codec_context.width, video.codec_context.height = size
             if sound:
                 _add_tone(file, sound * (ticks[-1] + 1) / 25)
             for tick in ticks:

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import hvqvideo as hvq
 from hvqvideo.container.packets import SoundPacket, SoundTrack
 from hvqvideo.container.writer import PacketWriter
 
@@ -51,3 +52,12 @@ def test_check_lists_the_damage(cli, path):
 def test_a_foreign_file_gets_one_line(cli):
     status, out, err = cli("info", __file__)
     assert (status, out, err) == (1, "", f"hvq: error: {__file__}: not an .hvq stream\n")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("count", [0, 1])
+def test_the_format_version_is_the_stream_s(cli, tmp_path, small_frames, version, count):
+    with hvq.open(tmp_path / "a.hvq", "w", format_version=version) as video:
+        for frame in small_frames(count):
+            video.write(frame)
+    assert f"hvq, version {version}" in cli("info", tmp_path / "a.hvq").out

@@ -71,8 +71,8 @@ def make_video(path, images, codec="libx264", pix_fmt="yuv420p", **more):
         lossless = {"qp": "1"} if codec.startswith("libx264") else {"qmin": "1", "qmax": "2"}
         stream = container.add_stream(codec, fps, lossless | more.get("options", {}))
         pictures = [_picture(image, pix_fmt, tags) for image in images]
-        stream.width, stream.height, stream.pix_fmt = pictures[0].width, pictures[0].height, pix_fmt
-        for name, value in {"time_base": tick, **tags}.items():
+        size = {"width": pictures[0].width, "height": pictures[0].height}
+        for name, value in {**size, "pix_fmt": pix_fmt, "time_base": tick, **tags}.items():
             setattr(stream.codec_context, name, value)
         packets = more.get("prepare", lambda *_: [])(container, stream) or []
         for index, picture in enumerate(pictures):

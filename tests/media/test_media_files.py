@@ -22,6 +22,7 @@ from media_support import (
     sounding_video,
     tone_times,
 )
+from PIL import Image
 
 import hvqvideo as hvq
 from hvqvideo.media import y4m
@@ -282,3 +283,15 @@ def test_transcode_from_python(footage, tmp_path):
     for wrong in {}, {"qp": 20, "overwrite": True}, {"size": "big"}, {"start": -1}:
         with pytest.raises(hvq.HvqError):
             hvq.transcode(coded, result, **wrong)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["100% %d.mp4", "in%d.png", "in%d.tga", "in 5%.png", "in*.tga"])
+def test_pattern_characters_in_a_file_s_name(tmp_path, encode, name):
+    path = tmp_path / f"plain{name[-4:]}"
+    if name.endswith("mp4"):
+        make_video(path, [quarters()])
+    else:
+        Image.fromarray(quarters()).save(path)
+        Image.new("RGB", (8, 8)).save(tmp_path / f"in1{path.suffix}")
+    assert [f.width for f in frames_of(encode(path.rename(tmp_path / name))[0])] == [64]

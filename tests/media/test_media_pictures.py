@@ -138,7 +138,7 @@ def test_pixel_aspect(tmp_path, encode, export, output):
     coded, _ = encode(make_video(tmp_path / "in.mp4", [quarters()] * 2, tags=tags))
     with av.open(export(coded, *output.split())[0]) as result:
         stream = result.streams.video[0]
-        assert (stream.sample_aspect_ratio, stream.width) == (Fraction(32, 27), WIDTH)
+        assert (stream.sample_aspect_ratio, stream.codec_context.width) == (Fraction(32, 27), WIDTH)
         assert "title" not in stream.metadata
         assert len(list(result.decode(stream))) == 2
 

@@ -154,7 +154,7 @@ def test_further_tracks_get_notices(tmp_path, encode):
 def test_mp4_is_what_browsers_play(tmp_path, encode, export):
     result, _ = export(encode(sounding_video(tmp_path / "in.mkv"))[0], "out.mp4")
     with av.open(result) as container:
-        video, audio = container.streams
+        video, audio = (stream.codec_context for stream in container.streams)
         assert (video.name, video.pix_fmt, video.profile) == ("h264", "yuv420p", "High")
         assert (audio.name, audio.profile) == ("aac", "LC")
     assert result.read_bytes().index(b"moov") < result.read_bytes().index(b"mdat")

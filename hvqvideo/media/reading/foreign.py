@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, BinaryIO
 
@@ -18,6 +19,7 @@ from ...frame import Frame
 from ...settings import thread_count
 from .. import opus
 from ..filters import explained, side_data
+from ..pyav import TAG_OPTIONS, ratio
 from ..timeline import Clock, Timed, mend_times, plausible_rate
 from .conform import Conformer, Orientation, deinterlace
 from .reader import Reader, Request, Sound, Splitter
@@ -37,13 +39,26 @@ SPEECH_RATE = 16_000  # sound sampled no faster than this needs half the bits
 def open_container(file: str | BinaryIO, name: str) -> InputContainer:
     """`file` is a pipe or a path, whose colons and percent signs mean nothing special."""
     target = f"file:{os.path.abspath(file)}" if isinstance(file, str) else file
-    options = {"pattern_type": "none", "protocol_whitelist": "file"}
     try:
-        return av.open(target, "r", container_options=options, metadata_errors="replace")
+        return _open_literally(target)
     except (av.InvalidDataError, av.EOFError):
         raise HvqError(f"{name} is not a video or a picture, or is too damaged to open") from None
     except av.FFmpegError as error:
         raise HvqError(f"cannot read {name}: {error.strerror}") from None
+
+
+def _open_literally(target: str | BinaryIO) -> InputContainer:
+    """FFmpeg takes `%d` in a picture's name for a number. The cure is an option that only that
+    demuxer knows, and PyAV warns of an unused option."""
+    options = {"protocol_whitelist": "file"}
+    if isinstance(target, str) and "%" in target:
+        with suppress(av.error.FileNotFoundError):
+            container = av.open(target, "r", container_options=options, **TAG_OPTIONS)
+            if container.format.name != "image2":
+                return container
+            container.close()
+        options["pattern_type"] = "none"
+    return av.open(target, "r", container_options=options, **TAG_OPTIONS)
 
 
 def video_stream(container: InputContainer, name: str) -> av.VideoStream:
@@ -63,7 +78,7 @@ def _preferred(streams: Iterable[Any]) -> Any:
 
 
 def _nominal_rate(stream: av.VideoStream) -> Fraction:
-    guessed, average = stream.guessed_rate, stream.average_rate
+    guessed, average = ratio(stream.guessed_rate), ratio(stream.average_rate)
     counts_fields = guessed and average and math.isclose(guessed, 2 * average, rel_tol=0.01)
     return plausible_rate(None if counts_fields else guessed, average)
 
@@ -83,7 +98,7 @@ class ForeignReader(Reader[av.VideoFrame]):
         )
         self.has_sound = bool(self._container.streams.audio)
         still = self._format == "image2" or self._format.endswith("_pipe")
-        aspect = self._video.sample_aspect_ratio or Fraction(1)
+        aspect = ratio(self._video.sample_aspect_ratio) or Fraction(1)
         self._conformer = Conformer(self.notice, request.selection.size, aspect, still)
         with explained(f"cannot convert {request.name}"):
             self._turn = Orientation.of(first.picture)
@@ -97,8 +112,9 @@ class ForeignReader(Reader[av.VideoFrame]):
         """Opens the input and decodes its first picture."""
         self._container = container = self._open()
         self._video = video_stream(container, self.request.name)
-        self._video.thread_type = "AUTO"
-        self._video.thread_count = min(thread_count(self.request.threads), MAX_DECODER_THREADS)
+        context = self._video.codec_context
+        context.thread_type = "AUTO"
+        context.thread_count = min(thread_count(self.request.threads), MAX_DECODER_THREADS)
         self.fps = _nominal_rate(self._video)
         self._audio = _preferred(container.streams.audio) if self.request.sound else None
         if self._audio and not isinstance(self._file, str):
@@ -154,7 +170,7 @@ class ForeignReader(Reader[av.VideoFrame]):
 
     def _decode_pictures(self) -> Iterator[Timed[av.VideoFrame]]:
         stream, period = self._video, float(1 / self.fps)
-        unit = stream.time_base or Fraction(0)
+        unit = ratio(stream.time_base) or Fraction(0)
         packets = self._pipe.pictures() if self._pipe else self._demux(self._container, stream)
         for packet in packets:
             for picture in self._decode(packet):
@@ -201,13 +217,14 @@ class ForeignReader(Reader[av.VideoFrame]):
         audio, selection = self._audio, self.request.selection
         if audio is None:
             return None
-        channels = audio.channels if audio.channels in opus.LAYOUTS else 2
-        if audio.channels > channels:
-            self.notice(f"{audio.channels} channels of sound are mixed down to stereo")
+        context = audio.codec_context
+        channels = context.channels if context.channels in opus.LAYOUTS else 2
+        if context.channels > channels:
+            self.notice(f"{context.channels} channels of sound are mixed down to stereo")
         shift = round(selection.begin * SOUND_RATE)
         begin, end = shift or -math.inf, shift + selection.length * SOUND_RATE
         part = opus.cut(self._samples(channels, begin / SOUND_RATE), begin, end, shift)
-        richness = 0.5 if 0 < audio.sample_rate <= SPEECH_RATE else 1
+        richness = 0.5 if 0 < context.sample_rate <= SPEECH_RATE else 1
         if self._pipe:  # which cannot be read ahead to see where its sound starts
             start = self._origin if audio.start_time is None else audio.start_time * audio.time_base
             position = round(max((start - self._origin) * SOUND_RATE, begin))

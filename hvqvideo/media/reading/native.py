@@ -10,6 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ...container.packets import FramePacket, Packet, SoundPacket, SoundTrack
+from ...container.pipes import can_seek
 from ...container.reader import PacketReader
 from ...container.syntax import SOUND_RATE
 from ...frame import Frame
@@ -26,7 +27,7 @@ class Y4mReader(FrameReader):
         """`file` is just past the header line."""
         super().__init__(request)
         self._file, self._header, self.fps = file, header, header.fps
-        if file.seekable():
+        if can_seek(file):
             left = os.fstat(file.fileno()).st_size - file.tell()
             self.duration = left // (len(y4m.FRAME_LINE) + header.frame_bytes) / float(self.fps)
 

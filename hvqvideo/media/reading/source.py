@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO, cast
 
 from ...container.packets import SoundPacket
+from ...container.pipes import can_seek
 from ...container.syntax import MAGIC, SOUND_RATE
 from ...errors import HvqError
 from ...frame import Frame
@@ -127,12 +128,18 @@ def _reader_for(request: Request, path: str | None) -> Reader:
         start += file.readline(y4m.MAX_LINE)
         if (header := y4m.parse_header(start, request.name)).native:
             return Y4mReader(request, file, header)
-    again = path if path and file.seekable() else cast(BinaryIO, _Replay(start, file, request.name))
+    reopens = path and can_seek(file) and not _shares_its_offset(path)
+    again = path if path and reopens else cast(BinaryIO, _Replay(start, file, request.name))
     if start.startswith(MAGIC) or request.name.lower().endswith(".hvq"):
         return HvqReader(request, again)
     from .foreign import ForeignReader
 
     return ForeignReader(request, again)
+
+
+def _shares_its_offset(path: str) -> bool:
+    """On macOS, opening one of these names duplicates a descriptor, so it can be read only once."""
+    return sys.platform == "darwin" and os.path.abspath(path).startswith(("/dev/stdin", "/dev/fd/"))
 
 
 def _open(path: str, resources: ExitStack) -> BinaryIO:

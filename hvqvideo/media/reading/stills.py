@@ -9,6 +9,7 @@ import av
 from ...errors import HvqError
 from ...frame import Frame
 from ..filters import explained
+from ..pyav import ratio
 from ..timeline import DEFAULT_FPS, Timed, as_rate
 from .conform import Conformer, Orientation
 from .foreign import open_container, video_stream
@@ -40,5 +41,5 @@ def _read_picture(path: Path) -> tuple[av.VideoFrame, Fraction]:
     with open_container(str(path), str(path)) as container, explained(f"cannot read {path}"):
         stream = video_stream(container, str(path))
         for picture in container.decode(stream):
-            return picture, stream.sample_aspect_ratio or Fraction(1)
+            return picture, ratio(stream.sample_aspect_ratio) or Fraction(1)
     raise HvqError(f"{path} holds no picture")

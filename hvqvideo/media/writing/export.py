@@ -83,7 +83,7 @@ def export(
             raise
         container.close()
     if video.placeholder and draft.is_file():
-        matroska.set_display_size(draft, video.stream.width, video.stream.height, video.aspect)
+        matroska.set_display_size(draft, *video.size, video.aspect)
 
 
 def _write(
@@ -128,11 +128,11 @@ class _Video:
         self._durations: dict[int, int] = {}
         self.stream = cast(av.VideoStream, container.add_stream(codec.name, fps))
         self.started = self.placeholder = False
-        self.aspect = Fraction(1)
+        self.size, self.aspect = (0, 0), Fraction(1)
         os.environ.setdefault("SVT_LOG", "0")  # that encoder prints a banner unless told not to
 
     def _start(self, frame: Frame) -> None:
-        size = self._size_for(frame)
+        self.size = size = self._size_for(frame)
         self._configure(self.stream.codec_context, frame, size)
         with explained(f"the encoder {self._codec.name} cannot be used for this video"):
             self.stream.codec_context.open()
@@ -145,7 +145,7 @@ class _Video:
         if self._container.format.name in ("matroska", "webm"):
             self.placeholder = self.aspect != 1
         elif self._codec.canonical_name == "hevc":
-            self.stream.codec_tag = "hvc1"  # Apple's players refuse the other tag
+            self.stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the other tag
         if self.placeholder:
             self.stream.metadata["title"] = matroska.PLACEHOLDER_TITLE
         self._container.start_encoding()
@@ -188,9 +188,7 @@ class _Video:
     def write(self, frame: Timed[Frame]) -> None:
         if not self.started:
             self._start(frame.picture)
-        picture = self._in_encoders_form(
-            _padded(frame.picture, self.stream.width, self.stream.height)
-        )
+        picture = self._in_encoders_form(_padded(frame.picture, *self.size))
         pts = self._last_pts = max(
             round((frame.time + self._lead) / self._tick), self._last_pts + 1
         )
@@ -284,7 +282,7 @@ class _Aac:
     def __init__(self, container: OutputContainer, track: SoundTrack, lead: int) -> None:
         self._container, self._lead = container, lead
         self._stream = _sound_stream(container, "aac", track)
-        self._stream.bit_rate = AAC_CHANNEL_BITRATE * track.channels
+        self._stream.codec_context.bit_rate = AAC_CHANNEL_BITRATE * track.channels
         self._stream.codec_context.open()
         self._decoder = opus.OpusDecoder(track)
         self._blocks = opus.Blocks(self._stream.codec_context, track.start + lead, LONGEST_AAC_FILL)
