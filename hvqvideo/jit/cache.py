@@ -1,19 +1,27 @@
 """Where compiled code is kept.
 
 Numba's own cache notices neither an edit to a callee in another file nor a change of options.
-So the folder is named after everything that compiled code depends on, and is never stale.
+So the folder is named after everything that compiled code depends on, and is never stale. Where the
+package lies plays no part: every install of the same sources shares one folder.
 """
 
 import hashlib
 import os
+import pickle
 import shutil
-import tempfile
+import sys
 import time
+import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+import llvmlite
 import numba
+from numba.core import caching, compiler, serialize
+from numba.core.registry import cpu_target
 from numba.misc.appdirs import user_cache_dir
 
 CHECK_BOUNDS = os.environ.get("HVQ_CHECK_BOUNDS", "0") not in ("", "0")
@@ -22,7 +30,46 @@ _PACKAGE = Path(__file__).parent.parent
 _COMPILED_FOLDERS = ("jit", "simd", "color", "vq", "codec", "encoder", "decoder")
 _COMPILED = tuple(f"{folder}/**/*.py" for folder in _COMPILED_FOLDERS)
 _PREFIX = "kernels-"
+_NUMBA_OPTIONS = ("OPT", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
+_CHECKSUM_ONLY = 0  # a level of zlib
 _UNUSED_SECONDS = 30 * 24 * 3600
+
+
+class EntryCache(caching.NullCache):
+    """The machine code of one entry, in one file. Failing to keep it only costs time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._source = function, None
+        with suppress(OSError):  # without a file, an edit could not be noticed
+            self._source = Path(function.__code__.co_filename).read_bytes()
+
+    def path(self, signature: Any) -> Path | None:
+        function, folder = self._function, cache_folder()
+        if folder is None or self._source is None:
+            return None
+        cells = [serialize.dumps(cell.cell_contents) for cell in function.__closure__ or ()]
+        place = function.__module__, function.__code__.co_firstlineno, self._source
+        python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
+        name = function.__name__.strip("<>")  # Windows forbids those of "<lambda>"
+        return folder / f"{name}-{_digest(place, cells, str(signature), python)}.code"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if path := self.path(signature):
+            with suppress(Exception):  # missing, or damaged in any way
+                parts = pickle.loads(zlib.decompress(path.read_bytes()))
+                return compiler.CompileResult._rebuild(context, *parts)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        path = self.path(signature)
+        if path is None or result.library.has_dynamic_globals:  # addresses of this process
+            return
+        draft = path.with_suffix(f".{os.urandom(4).hex()}")
+        with suppress(OSError):  # a full disk, or on Windows a file that another process has open
+            draft.write_bytes(zlib.compress(serialize.dumps(result._reduce()), _CHECKSUM_ONLY))
+            draft.replace(path)
+        with suppress(OSError):
+            draft.unlink()
 
 
 @cache
@@ -32,25 +79,40 @@ def cache_folder() -> Path | None:
     roots = [chosen] if chosen else [user_cache_dir("hvqvideo", False), _PACKAGE / "__pycache__"]
     for root in roots:
         with suppress(OSError):
-            folder = Path(root, _NAME)
+            folder = Path(root, _PREFIX + _fingerprint())
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()  # which also marks the folder as in use
-            os.utime(folder)
+            _try_writing(folder)  # which also marks the folder as in use
             _remove_unused(folder.parent)
             return folder
     return None
 
 
+def _try_writing(folder: Path) -> None:
+    """Not by `tempfile`, which on Windows answers a denial by trying two billion more names."""
+    probe = folder / f"probe-{os.urandom(4).hex()}"
+    probe.touch()
+    probe.unlink()
+
+
 def _fingerprint() -> str:
-    options = CHECK_BOUNDS, numba.__version__, numba.config.CPU_NAME, numba.config.CPU_FEATURES
-    digest = hashlib.sha256(repr(options).encode())
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    options = [CHECK_BOUNDS, *(getattr(numba.config, name) for name in _NUMBA_OPTIONS)]
+    return _digest(_SOURCES, numba.__version__, llvmlite.__version__, processor, options)
+
+
+def _digest(*facts: Any) -> str:
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def _hash_sources() -> str:
+    digest = hashlib.sha256()
     for pattern in _COMPILED:
         for path in sorted(_PACKAGE.glob(pattern)):
             digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    return digest.hexdigest()
 
 
-_NAME = _PREFIX + _fingerprint()  # on import: by the first call, the files may have changed
+_SOURCES = _hash_sources()  # on import: by the first call, the files may have changed
 
 
 def _remove_unused(root: Path) -> None:

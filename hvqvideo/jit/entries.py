@@ -2,15 +2,15 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, update_wrapper
 from typing import Any, cast
 
 import numba
-from numba.core import caching, compiler, types
+from numba.core import compiler, types
 from numba.core.compiler_lock import global_compiler_lock
 
-from .cache import cache_folder
+from ..errors import HvqError
+from .cache import EntryCache, cache_folder
 from .kernels import Function, UnoptimisedLibrary, instances, translate
 
 _ANNOUNCED = ("encoder", "decoder")  # the parts that take long enough to need a word
@@ -22,11 +22,12 @@ def entry(function: Function) -> Function:
     The first call fixes the types. Arrays may then have any layout, and be read-only.
     """
     compiled: Callable[..., Any] | None = None
+    kept = EntryCache(function)
 
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = _load(function, tuple(map(_general_type, arguments)))
+            compiled = _load(function, tuple(map(_general_type, arguments)), kept)
         return compiled(*arguments)
 
     return cast(Function, update_wrapper(call, function))
@@ -38,30 +39,15 @@ def _general_type(value: Any) -> Any:
 
 
 @global_compiler_lock
-def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _load(function: Callable[..., Any], arguments: tuple[Any, ...], kept: EntryCache) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise HvqError("NUMBA_DISABLE_JIT is set, and the codec only runs compiled: unset it")
     options = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(pipeline_class=_Compiler, **options)(function)
-    if folder := cache_folder():
-        users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        with suppress(RuntimeError):  # a function with no source file
-            dispatcher._cache = _Cache(function)
-        numba.config.CACHE_DIR = users
-    try:
-        dispatcher.compile(arguments)
-    except Exception:
-        # A full disk or a damaged cache file must not stop the work. Other errors recur.
-        if not dispatcher.signatures:
-            dispatcher._cache.flush()
-            dispatcher.compile(arguments)
+    dispatcher._cache = kept
+    dispatcher.compile(arguments)
     dispatcher.disable_compile()
     return dispatcher
-
-
-class _Cache(caching.FunctionCache):
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own first imports all its support for NumPy, which doubles the start-up time."""
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
 
 
 class _Compiler(compiler.Compiler):
@@ -77,7 +63,7 @@ class _Compiler(compiler.Compiler):
 @cache
 def _announce(part: str) -> None:
     once = "this happens once" if cache_folder() else "set HVQ_CACHE_DIR to a writable folder"
-    if sys.stderr:
+    if sys.stderr:  # which pythonw and an app bundle lack
         print(f"hvqvideo: compiling the {part} for this machine ({once})", file=sys.stderr)
 
 

@@ -34,6 +34,15 @@ path = Path(callee.__file__)
 path.write_text(path.read_text().replace("+ 1", "+ 2"))
 print(run(40))
 """
+REFUSED = """
+from hvqvideo import HvqError
+from hvqvideo.decoder.caller import run
+
+try:
+    run(40)
+except HvqError as error:
+    print(error)
+"""
 ACCESSES = """
 import numpy as np
 from hvqvideo.jit import entry
@@ -127,11 +136,30 @@ def test_an_install_with_nowhere_to_write_works_and_says_what_to_do(install):
     assert set(install.root.rglob("*")) - before == {install.root / "script.py"}
 
 
+def test_other_processors_and_options_keep_their_code_apart(install):
+    install.run()
+    assert install.run(NUMBA_OPT="0") == ("41\n", ONCE)
+    assert install.run(NUMBA_CPU_NAME="generic") == ("41\n", ONCE)
+    assert len(list(install.cache.iterdir())) == 3
+
+
+def test_installs_of_the_same_sources_share_their_code(install, tmp_path):
+    install.run()
+    assert Install(tmp_path / "other").run(HVQ_CACHE_DIR=str(install.cache)) == ("41\n", "")
+
+
+def test_a_disabled_compiler_is_named(install):
+    out, _ = install.run(REFUSED, NUMBA_DISABLE_JIT="1")
+    assert out.startswith("NUMBA_DISABLE_JIT is set")
+
+
 def test_damaged_cache_files_are_replaced(install):
     install.run()
-    for pattern in ("*.nbi", "*.nbc"):
-        (path,) = install.cache.rglob(pattern)
-        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    (path,) = install.cache.rglob("*.code")
+    whole = path.read_bytes()
+    half = len(whole) // 2
+    for damaged in (whole[:half], whole[:half] + bytes([whole[half] ^ 1]) + whole[half + 1 :]):
+        path.write_bytes(damaged)
         assert install.run() == ("41\n", ONCE)
     assert install.run() == ("41\n", "")
 
