@@ -5,6 +5,8 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .errors import HvqError
 from .planes import Pixels, Planes, check_array, check_planes
 from .settings import check_positive, check_size
@@ -65,7 +67,7 @@ class Frame:
         full_range: bool = False,
         pixel_aspect: float | Fraction = 1,
     ) -> "Frame":
-        """Converts a (height, width, 3) uint8 image in OpenCV's channel order."""
+        """Converts a uint8 image in OpenCV's channel order: BGR, BGRA or grey."""
         tags = _tags(matrix, full_range, pixel_aspect)
         return cls(_convert(image, tags, bgr=True), tags, _seconds(time))
 
@@ -79,7 +81,7 @@ class Frame:
         full_range: bool = False,
         pixel_aspect: float | Fraction = 1,
     ) -> "Frame":
-        """Converts a (height, width, 3) uint8 image, red first."""
+        """Converts a uint8 image with red first: RGB, RGBA or grey."""
         tags = _tags(matrix, full_range, pixel_aspect)
         return cls(_convert(image, tags, bgr=False), tags, _seconds(time))
 
@@ -137,12 +139,25 @@ class Frame:
 
 def _convert(image: Pixels, tags: Tags, bgr: bool) -> Planes:
     from .color import convert  # here, so that frames of planes alone never load Numba
+    from .color.channels import without_fourth
 
     check_array("an image", image)
-    if image.ndim != 3 or image.shape[2] != 3:
-        raise HvqError(f"an image must have shape (height, width, 3), not {image.shape}")
-    check_size(image.shape[1], image.shape[0])
+    if image.ndim < 2 or image.shape[2:] not in ((), (1,), (3,), (4,)):
+        raise HvqError(
+            f"an image must have shape (height, width, 3), or 4 channels or 1, not {image.shape}"
+        )
+    width, height = check_size(image.shape[1], image.shape[0])
+    if image.shape[2:] in ((), (1,)):
+        return _grey_planes(image.reshape(height, width), tags.full_range)
+    if image.shape[2] == 4:
+        image = without_fourth(image)
     return convert.to_planes(image, tags.matrix, tags.full_range, bgr)
+
+
+def _grey_planes(image: Pixels, full_range: bool) -> Planes:
+    levels = np.arange(256) if full_range else np.rint(16 + np.arange(256) * 219 / 255)
+    u, v = np.full((2, (image.shape[0] + 1) // 2, (image.shape[1] + 1) // 2), 128, np.uint8)
+    return np.ascontiguousarray(levels.astype(np.uint8).take(image)), u, v
 
 
 def _tags(matrix: str, full_range: bool, pixel_aspect: float | Fraction) -> Tags:

@@ -12,7 +12,7 @@ from .video.writer import VideoWriter
 
 URL = re.compile(r"wss?://", re.IGNORECASE)
 READ_OPTIONS = ("threads", "codebook")
-WRITE_OPTIONS = tuple(field.name for field in fields(Settings))
+WRITE_OPTIONS = (*(field.name for field in fields(Settings)), "title", "creation_time")
 
 
 @overload
@@ -23,7 +23,7 @@ def open(file: File, mode: str = "r", **options: Any) -> Any:
     """Opens a path, a binary file object or, for reading, a ws:// or wss:// URL.
 
     Mode "r" takes `threads` and `codebook`. Mode "w" replaces the file, and takes the keyword
-    arguments of `Encoder`.
+    arguments of `Encoder`, `title` and `creation_time`.
     """
     if mode not in ("r", "rb", "w", "wb"):
         raise HvqError(f'mode must be "r" or "w", not {mode!r}')

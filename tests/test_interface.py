@@ -35,7 +35,7 @@ MEMBERS = {
     },
     hvq.VideoReader: {
         *("frames(start=None, end=None)", "frame_at(time)", "close()"),
-        *("width", "height", "fps", "duration", "damage"),
+        *("width", "height", "fps", "duration", "damage", "title", "creation_time", "chapters"),
     },
     hvq.VideoWriter: {"write(frame)", "request_keyframe()", SET_RATE, "close()"},
     Server: {"write(frame)", SET_RATE, "close()", "viewers"},

@@ -6,6 +6,7 @@ from ..codec.header import is_keyframe
 from ..errors import DamagedError, HvqError
 from ..settings import FORMAT_VERSION
 from . import syntax
+from .metadata import Metadata
 from .packets import (
     CodebookPacket,
     Damage,
@@ -142,6 +143,8 @@ class Demuxer:
             return [self._read_sound(Cursor(payload), self.sync)]
         if kind == Kind.CODEBOOK:
             return [CodebookPacket(payload)]
+        if kind == Kind.METADATA and self.version != 1:
+            return [Metadata.unpack(payload)] if len(payload) <= syntax.MAX_METADATA_PAYLOAD else []
         if kind == Kind.END:
             return self._read_end(End.unpack(payload), self.sync)
         return []  # the index, and kinds that later releases add

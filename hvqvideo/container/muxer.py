@@ -1,12 +1,14 @@
 """Turns coded frames and sound into the bytes of a stream, strictly forward."""
 
+import warnings
 from fractions import Fraction
 
 from ..codec.header import is_keyframe
-from ..errors import HvqError
+from ..errors import HvqError, HvqWarning
 from ..settings import FORMAT_VERSION
 from ..vq.codebook import Codebook, shipped_codebook
 from . import syntax
+from .metadata import NO_METADATA, Metadata
 from .packets import Clock, End, SoundPacket, SoundTrack, Sync, check_position
 from .syntax import Kind, signed
 
@@ -28,9 +30,10 @@ class Muxer:
         sound: SoundTrack | None = None,
         codebook: Codebook | None = None,
         version: int = FORMAT_VERSION,
+        metadata: Metadata = NO_METADATA,
     ) -> None:
         self.clock, self._sound = Clock.for_rate(fps), sound
-        self._codebook = b""
+        self._metadata, self._codebook = _packed(metadata, version), b""
         if codebook is not None and shipped_codebook(codebook.identity) is None:
             self._codebook = codebook.to_bytes(decoder_only=True)
         self.frames, self.size = 0, len(syntax.SIGNATURE)
@@ -95,6 +98,8 @@ class Muxer:
             self.size, self.clock, self.frames, self._next_ticks, self._sound, self._sound_position
         )
         coded = self._packet(Kind.SYNC, sync.pack())
+        if self._metadata and not self.frames:
+            coded += self._packet(Kind.METADATA, self._metadata)
         if self._codebook and self.size >= self._codebook_due:
             self._codebook_due = self.size + CODEBOOK_SPACING * len(self._codebook)
             coded += self._packet(Kind.CODEBOOK, self._codebook)
@@ -117,3 +122,13 @@ class Muxer:
         packet, self._chain = syntax.seal(kind, payload, self._chain)
         self.size += len(packet)
         return packet
+
+
+def _packed(metadata: Metadata, version: int) -> bytes:
+    """Empty, with a notice, where the stream cannot hold it."""
+    payload = metadata.pack()
+    if not payload or (version > 1 and len(payload) <= syntax.MAX_METADATA_PAYLOAD):
+        return payload
+    cause = "format 1 holds no metadata" if version == 1 else "the metadata is over 1 MiB"
+    warnings.warn(f"{cause}; left out: {', '.join(metadata.present)}", HvqWarning, stacklevel=3)
+    return b""

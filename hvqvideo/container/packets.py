@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 from ..errors import DamagedError, HvqError
 from ..settings import check_positive
 from . import syntax
+from .metadata import Metadata
 from .syntax import Cursor, signed, unsigned
 
 # Microseconds, MPEG's 90 kHz and the sound's 48 kHz are all whole numbers of these ticks.
@@ -167,4 +168,4 @@ class End(NamedTuple):
 
 
 Packet: TypeAlias = FramePacket | SoundPacket
-Event: TypeAlias = Packet | CodebookPacket | Sync | End | Damage
+Event: TypeAlias = Packet | CodebookPacket | Metadata | Sync | End | Damage

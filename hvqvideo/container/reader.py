@@ -16,6 +16,7 @@ from ..vq.codebook import Codebook, shipped_codebook
 from .demuxer import Demuxer
 from .files import File, Source
 from .index import Entry, Index, Tally, build_index, read_index
+from .metadata import NO_METADATA, Metadata
 from .packets import CodebookPacket, Damage, Event, FramePacket, Packet, SoundPacket, Sync
 
 READ_BYTES = 1 << 15
@@ -41,6 +42,7 @@ class PacketReader:
         self.damage: list[Damage] = []
         self.first_frame: FramePacket | None = None
         self.sequence: Sequence | None = None
+        self.metadata = NO_METADATA
         self._signed_version: int | None = None
         self._reported: set[Damage] = set()
         self._index: Index | None = None
@@ -147,6 +149,8 @@ class PacketReader:
                 held.append(event)
             if len(held) > MAX_HELD_PACKETS:
                 raise HvqError(f"{self.name}: no frame in the first {MAX_HELD_PACKETS} packets")
+            if isinstance(event, Metadata) and not self.first_frame:
+                self.metadata = event
             if isinstance(event, FramePacket):
                 self.first_frame = self.first_frame or event
                 with suppress(DamagedError):  # decoding will report it

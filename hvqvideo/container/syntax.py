@@ -25,6 +25,7 @@ MAX_PAYLOAD = 1 << 28
 MAX_MARKED_PAYLOAD = 512
 MAX_SOUND_PAYLOAD = 1 << 20
 MAX_CODEBOOK_PAYLOAD = 1 << 22
+MAX_METADATA_PAYLOAD = 1 << 20
 MAX_INDEX_ENTRIES = 1 << 20
 MAX_TIMESCALE = 1 << 28
 MAX_SECONDS = 1 << 32
@@ -43,6 +44,7 @@ class Kind(IntEnum):
     CODEBOOK = 5
     INDEX = 6
     END = 7
+    METADATA = 8  # from version 2 on
 
 
 # These follow a marker and start a new chain of checksums, so reading can begin at them.

@@ -6,6 +6,7 @@ from typing import Self
 from ..settings import FORMAT_VERSION
 from ..vq.codebook import Codebook
 from .files import File, Sink
+from .metadata import NO_METADATA, Metadata
 from .muxer import Muxer
 from .packets import FramePacket, Packet, SoundTrack
 
@@ -21,8 +22,9 @@ class PacketWriter:
         sound: SoundTrack | None = None,
         codebook: Codebook | None = None,
         version: int = FORMAT_VERSION,
+        metadata: Metadata = NO_METADATA,
     ) -> None:
-        self.muxer = Muxer(fps, sound=sound, codebook=codebook, version=version)
+        self.muxer = Muxer(fps, sound=sound, codebook=codebook, version=version, metadata=metadata)
         self._sink = Sink(file)
         self._send(self.muxer.header)
 

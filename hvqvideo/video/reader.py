@@ -4,12 +4,14 @@ import math
 import operator
 import threading
 from collections.abc import Iterator
+from datetime import datetime
 from fractions import Fraction
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self, overload
 
 from ..container.files import File
 from ..container.index import Entry
+from ..container.metadata import Chapter
 from ..container.packets import Damage, FramePacket
 from ..container.reader import PacketReader
 from ..errors import DamagedError, HvqError
@@ -113,6 +115,20 @@ class VideoReader:
         """Seconds from the start of the first frame to the end of the last."""
         index = self._reader.index
         return index.end_time - self._reader.start_time if index.frames else 0.0
+
+    @property
+    def title(self) -> str | None:
+        return self._reader.metadata.title
+
+    @property
+    def creation_time(self) -> datetime | None:
+        """When the first frame was taken, in UTC."""
+        return self._reader.metadata.creation_time
+
+    @property
+    def chapters(self) -> list[Chapter]:
+        """Each has a `start` and an `end` in seconds, and a `title`."""
+        return list(self._reader.metadata.chapters)
 
     @property
     def damage(self) -> list[str]:

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 from ..container.files import File
+from ..container.metadata import Metadata
 from ..container.writer import PacketWriter
 from ..errors import HvqError
 from ..frame import Frame
@@ -15,10 +16,13 @@ class VideoWriter:
     """A stream opened for writing. The first frame sets its size."""
 
     def __init__(self, file: File, **options: Any) -> None:
+        metadata = Metadata.checked(options.pop("title", None), options.pop("creation_time", None))
         settings = Settings(**options)  # checked before the file is touched
         version = settings.format_version
         codebook = load_codebook(settings.codebook, version)
-        self._writer = PacketWriter(file, settings.fps, codebook=codebook, version=version)
+        self._writer = PacketWriter(
+            file, settings.fps, codebook=codebook, version=version, metadata=metadata
+        )
         self._encoder = StreamEncoder(self._writer, options | {"codebook": codebook})
         self._closed = False
 
