@@ -55,9 +55,9 @@ class Metadata(NamedTuple):
 
     def pack(self) -> bytes:
         """Empty if there is nothing to say."""
-        return b"".join(unsigned(key) + unsigned(len(data)) + data for key, data in self._fields())
+        return b"".join(unsigned(key) + unsigned(len(data)) + data for key, data in self._coded())
 
-    def _fields(self) -> Iterator[tuple[Field, bytes]]:
+    def _coded(self) -> Iterator[tuple[Field, bytes]]:
         if self.title:
             yield Field.TITLE, _utf8(self.title)
         if self.creation_time:
