@@ -27,8 +27,9 @@ from numba.misc.appdirs import user_cache_dir
 CHECK_BOUNDS = os.environ.get("HVQ_CHECK_BOUNDS", "0") not in ("", "0")
 
 _PACKAGE = Path(__file__).parent.parent
-_COMPILED_FOLDERS = ("jit", "simd", "color", "vq", "codec", "encoder", "decoder")
-_COMPILED = tuple(f"{folder}/**/*.py" for folder in _COMPILED_FOLDERS)
+# The kernels, and all that their files import: Numba freezes any constant into the code.
+_FOLDERS = ("jit", "simd", "color", "vq", "codec", "encoder", "decoder")
+_MODULES = ("errors", "settings", "planes", "frame")
 _PREFIX = "kernels-"
 _NUMBA_OPTIONS = ("OPT", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 _CHECKSUM_ONLY = 0  # a level of zlib
@@ -104,11 +105,16 @@ def _digest(*facts: Any) -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
+def source_files() -> list[Path]:
+    """The files whose edit makes every entry compile again. An entry's own file counts besides."""
+    patterns = [f"{name}/**/*.py" for name in _FOLDERS] + [f"{name}.py" for name in _MODULES]
+    return [path for pattern in patterns for path in sorted(_PACKAGE.glob(pattern))]
+
+
 def _hash_sources() -> str:
     digest = hashlib.sha256()
-    for pattern in _COMPILED:
-        for path in sorted(_PACKAGE.glob(pattern)):
-            digest.update(path.read_bytes())
+    for path in source_files():
+        digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
