@@ -1,14 +1,20 @@
 # Sourced by the scripts beside it, with $root set. Provides `prepare` and $python.
+# HVQ_VENV names another environment than .venv, and PYTHON the Python to make it with.
 
-venv=$root/.venv
+venv=${HVQ_VENV:-$root/.venv}
+
+# programs_of VENV
+programs_of() {
+    if [ -d "$1/Scripts" ]; then echo "$1/Scripts"; else echo "$1/bin"; fi
+}
 
 find_python() {
-    python=$venv/bin/python
-    [ -x "$python" ] || python=$venv/Scripts/python.exe
+    python=$(programs_of "$venv")/python
+    [ -x "$python" ] || python=$python.exe
 }
 
 make_venv() {
-    for candidate in ${PYTHON:+"$PYTHON"} python3 python python3.14 python3.13 python3.12 python3.11; do
+    for candidate in ${PYTHON:+"$PYTHON"} python3 python py python3.14 python3.13 python3.12 python3.11; do
         if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
             echo "Making $venv" >&2
             "$candidate" -m venv --clear "$venv" >&2 && return
@@ -21,6 +27,13 @@ make_venv() {
     exit 1
 }
 
+# pip_install PYTHON WORDS: takes an older wheel over a newer source, which could build for an hour.
+pip_install() (
+    interpreter=$1
+    shift
+    "$interpreter" -m pip install --quiet --disable-pip-version-check --prefer-binary "$@"
+)
+
 # prepare NAME REQUIREMENT: installs the project, unless that was done for this pyproject.toml in
 # this folder. The stamp is written last, so an interrupted install is taken up again.
 prepare() {
@@ -32,7 +45,6 @@ prepare() {
     done
     echo "Installing hvqvideo and what it needs into $venv" >&2
     "$python" -m pip --version >/dev/null 2>&1 || "$python" -m ensurepip >&2
-    (cd "$root" && "$python" -m pip install --quiet --disable-pip-version-check --editable "$2") \
-        </dev/null >&2
+    (cd "$root" && pip_install "$python" --editable "$2") </dev/null >&2
     echo "$state" >"$venv/installed-$1"
 }

@@ -3,6 +3,7 @@
 import functools
 import importlib.metadata
 import itertools
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,16 @@ class Result(NamedTuple):
     status: int
     out: str
     err: str
+
+
+def pytest_configure():
+    """Makes a deprecated call of ours an error in child processes too. They take no patterns."""
+    root = Path(__file__).parents[1]
+    paths = (path.relative_to(root).with_suffix("") for path in root.glob("hvqvideo/**/*.py"))
+    modules = (".".join(path.parts).removesuffix(".__init__") for path in paths)
+    filters = [f"error::DeprecationWarning:{module}" for module in modules]
+    given = filter(None, os.environ.get("PYTHONWARNINGS", "").split(","))
+    os.environ["PYTHONWARNINGS"] = ",".join(dict.fromkeys([*filters, *given]))
 
 
 @pytest.fixture(scope="session")
