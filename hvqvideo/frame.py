@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .color.spaces import BT709, SRGB, UNSTATED, shown_as_is
 from .errors import HvqError
 from .planes import Pixels, Planes, check_array, check_planes
 from .settings import check_positive, check_size
@@ -14,7 +15,7 @@ from .settings import check_positive, check_size
 MATRICES = ("bt601", "bt709")
 MAX_ASPECT_TERM = 65535
 SQUARE = Fraction(1)
-UNSTATED = 2  # ITU-T H.273's code for unspecified primaries, and for an unspecified transfer
+HD_LONG_SIDE, SD_SHORT_SIDE = 1280, 576
 
 
 class Tags(NamedTuple):
@@ -27,6 +28,12 @@ class Tags(NamedTuple):
     matrix_stated: bool = True  # if not, `matrix` is only what players would assume
     primaries: int = UNSTATED  # these two are H.273's codes
     transfer: int = UNSTATED
+
+
+def assumed_matrix(width: int, height: int) -> str:
+    """What players take video to be that names no matrix. Turning the picture changes nothing."""
+    high = max(width, height) >= HD_LONG_SIDE or min(width, height) > SD_SHORT_SIDE
+    return "bt709" if high else "bt601"
 
 
 class Frame:
@@ -86,18 +93,30 @@ class Frame:
         return cls(_convert(image, tags, bgr=False), tags, _seconds(time))
 
     def to_bgr(self) -> Pixels:
-        """A new (height, width, 3) image in OpenCV's channel order."""
+        """A new (height, width, 3) sRGB image in OpenCV's channel order."""
         return self._image(bgr=True)
 
     def to_rgb(self) -> Pixels:
-        """A new (height, width, 3) image, red first."""
+        """A new (height, width, 3) sRGB image, red first."""
         return self._image(bgr=False)
 
     def _image(self, bgr: bool) -> Pixels:
         from .color import convert
 
         check_planes(self._planes)
-        return convert.to_image(self._planes, self.matrix, self.full_range, bgr)
+        image, tags = convert.to_image(self._planes, self.matrix, self.full_range, bgr), self._tags
+        if not shown_as_is(tags.primaries, tags.transfer):
+            from .color.gamut import to_srgb
+
+            to_srgb(image, tags.primaries, tags.transfer, bgr)
+        return image
+
+    def _in_bt709(self) -> "Frame":
+        """The same colours, for a format that can name neither primaries nor a transfer."""
+        if shown_as_is(self._tags.primaries, self._tags.transfer):
+            return self
+        tags = self._tags._replace(primaries=BT709, transfer=SRGB)
+        return Frame(_convert(self.to_rgb(), tags, bgr=False), tags, self._time)
 
     @property
     def planes(self) -> Planes:

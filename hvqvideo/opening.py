@@ -11,7 +11,7 @@ from .video.reader import VideoReader
 from .video.writer import VideoWriter
 
 URL = re.compile(r"wss?://", re.IGNORECASE)
-READ_OPTIONS = ("threads", "codebook")
+READ_OPTIONS = ("threads", "codebook", "max_pixels")
 WRITE_OPTIONS = (*(field.name for field in fields(Settings)), "title", "creation_time")
 
 
@@ -22,8 +22,8 @@ def open(file: File, mode: Literal["w", "wb"], **options: Any) -> VideoWriter: .
 def open(file: File, mode: str = "r", **options: Any) -> Any:
     """Opens a path, a binary file object or, for reading, a ws:// or wss:// URL.
 
-    Mode "r" takes `threads` and `codebook`. Mode "w" replaces the file, and takes the keyword
-    arguments of `Encoder`, `title` and `creation_time`.
+    Mode "r" takes `threads`, `codebook` and `max_pixels`. Mode "w" replaces the file, and takes
+    the keyword arguments of `Encoder`, `title` and `creation_time`.
     """
     if mode not in ("r", "rb", "w", "wb"):
         raise HvqError(f'mode must be "r" or "w", not {mode!r}')

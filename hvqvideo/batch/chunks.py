@@ -73,7 +73,7 @@ def encode_chunk(chunk: Chunk) -> Part:
     end_time = 0.0
     with (
         open_source(chunk.source, chunk.selection, threads=chunk.options["threads"]) as source,
-        PacketWriter(path, source.fps) as writer,
+        PacketWriter(path, source.fps, version=chunk.options["format_version"]) as writer,
     ):
         encoder = StreamEncoder(writer, chunk.options | {"fps": source.fps})
         for time, duration, frame in source.timed_frames(chunk.begin):

@@ -10,17 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ..media.sequence import PICTURE_CODECS
+from ..media.names import PICTURE_SUFFIXES, VIDEO_SUFFIXES
 
 SUFFIX = ".hvq"
 LEDGER = ".hvq-batch"
 SAMPLE_BYTES = 1 << 16
-VIDEO_SUFFIXES = {
-    *(".mp4", ".m4v", ".mov", ".qt", ".3gp", ".3g2", ".f4v", ".mkv", ".webm", ".avi", ".divx"),
-    *(".ts", ".mts", ".m2ts", ".m2t", ".mpg", ".mpeg", ".m2v", ".vob", ".mod", ".tod", ".mxf"),
-    *(".flv", ".wmv", ".asf", ".ogv", ".rm", ".rmvb", ".dv", ".nut", ".ivf", ".gif", ".apng"),
-    *(".264", ".h264", ".265", ".h265", ".hevc", ".obu", ".mjpg", ".mjpeg", ".y4m", SUFFIX),
-}
 
 
 class Input(NamedTuple):
@@ -42,7 +36,8 @@ def find_inputs(paths: Iterable[Path], out_dir: Path) -> Found:
         found = [Input(path, Path(path.name))]
         if os.path.isdir(path):
             files = list(_walk(path, out_dir, faults))
-            taken = _with_suffix(files, VIDEO_SUFFIXES) or _with_suffix(files, PICTURE_CODECS)
+            taken = _with_suffix(files, {SUFFIX, *VIDEO_SUFFIXES})
+            taken = taken or _with_suffix(files, PICTURE_SUFFIXES)
             found = [Input(file, file.relative_to(path)) for file in taken]
             others += len(files) - len(taken)
             faults += [] if taken else [f"{path} has no videos in it"]

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,22 @@ from ..errors import HvqError
 from .pipes import can_seek, writing_to
 
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
+
+URL = re.compile(r"([a-z][a-z0-9+.-]{1,15}):/", re.IGNORECASE)  # one letter would be a drive
+URL_ADVICE = {
+    ("ws", "wss"): "watch it with `hvq play`, or save it with `hvq record OUT --camera URL`",
+    ("rtsp", "rtsps", "rtmp", "rtp", "srt", "udp"): "save it with `hvq record OUT --camera URL`",
+    ("file",): "give its path",
+}
+
+
+def refuse_url(path: str | os.PathLike[str]) -> None:
+    """The message leaves out all but the scheme, since the rest may hold a password."""
+    if (found := URL.match(os.fsdecode(path))) and not os.path.lexists(found[0]):
+        scheme = found[1].lower()
+        advice = (text for schemes, text in URL_ADVICE.items() if scheme in schemes)
+        otherwise = "download it first, or pipe it in"
+        raise HvqError(f"{scheme}://... is a URL, not a file: {next(advice, otherwise)}")
 
 
 class _Handle:
@@ -23,6 +40,8 @@ class _Handle:
         self.name = os.fsdecode(name) if isinstance(name, str | os.PathLike) else "the stream"
         self._file: Any = file
         if isinstance(file, str | os.PathLike):
+            if verb == "read":
+                refuse_url(file)
             with self._errors():
                 self._file = open(file, verb[0] + "b", buffering=0)  # noqa: SIM115
         elif isinstance(file, io.TextIOBase) or not hasattr(file, verb):
@@ -46,12 +65,16 @@ class _Handle:
 
 
 class Source(_Handle):
-    """The bytes from a file's present position on. `size` is None for a pipe."""
+    """The bytes from a file's present position on. `size` is None for a pipe.
+
+    Forked processes share a file's offset, so a file is read without using it.
+    """
 
     def __init__(self, file: File) -> None:
         super().__init__(file, "read")
         self.size: int | None = None
-        self._lock = threading.Lock()
+        self._lock, self._process = threading.Lock(), os.getpid()
+        self._positional = hasattr(os, "pread") and _is_plain(self._file)
         with self._errors():
             if can_seek(self._file):
                 self._base = self._file.tell()
@@ -60,15 +83,41 @@ class Source(_Handle):
 
     def read(self, offset: int, count: int) -> bytes:
         """Up to `count` bytes. A pipe ignores `offset`, and gives what has arrived."""
-        with self._lock, self._errors():
+        with self._errors():
             if self.size is None:
-                return getattr(self._file, "read1", self._file.read)(count) or b""
+                with self._lock:
+                    return getattr(self._file, "read1", self._file.read)(count) or b""
             count, data = min(count, self.size - offset), b""
-            if count > 0:
-                self._file.seek(self._base + offset)
-            while len(data) < count and (more := self._file.read(count - len(data))):
+            while len(data) < count and (more := self._at(offset + len(data), count - len(data))):
                 data += more
             return data
+
+    def _at(self, offset: int, count: int) -> bytes:
+        if self._positional:
+            return os.pread(self._file.fileno(), count, self._base + offset)
+        if self._process != os.getpid():
+            if _wraps_a_file(self._file):
+                raise HvqError(
+                    f"cannot read {self.name} after a fork, since processes would share its "
+                    "position: open it by its path, or in each process"
+                )
+            self._lock, self._process = threading.Lock(), os.getpid()
+        with self._lock:
+            self._file.seek(self._base + offset)
+            return self._file.read(count)
+
+
+def _is_plain(file: Any) -> bool:
+    """Whether its descriptor holds the very bytes that it gives, as gzip's does not."""
+    buffered = type(file) in (io.BufferedReader, io.BufferedRandom)
+    return type(file.raw if buffered else file) is io.FileIO
+
+
+def _wraps_a_file(file: Any) -> bool:
+    try:
+        return file.fileno() >= 0
+    except (AttributeError, OSError):
+        return type(file).__module__ in ("zipfile", "tarfile")
 
 
 class Sink(_Handle):

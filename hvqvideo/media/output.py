@@ -12,6 +12,8 @@ from typing import BinaryIO, TypeAlias
 
 from ..container.pipes import is_terminal
 from ..errors import HvqError, printable
+from .names import FOREIGN_SUFFIXES, NEUTRAL_SUFFIXES
+from .notices import Notices
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -32,6 +34,15 @@ def check_target(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = (
         raise HvqError(f"{path} is also the input; name another output")
     if not overwrite:
         raise HvqError(f"{path} exists; give -y (in Python, overwrite=True) to replace it")
+
+
+def check_stream_name(path: PathLike) -> None:
+    """Refuses a name for an .hvq stream that says it is other media, and remarks on odd ones."""
+    suffix = Path(path).suffix.lower()
+    if suffix in FOREIGN_SUFFIXES:
+        raise HvqError(f"{path} is not named as an .hvq file; `hvq decode` writes the others")
+    if suffix not in NEUTRAL_SUFFIXES:
+        Notices(os.fspath(path))(f"it gets an .hvq stream, though its name ends in {suffix}")
 
 
 def _is_same(target: Path, source: PathLike) -> bool:

@@ -2,13 +2,17 @@
 
 import math
 import operator
+import os
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 from fractions import Fraction
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self, overload
 
+from ..codec.header import Sequence, read_sequence
 from ..container.files import File
 from ..container.index import Entry
 from ..container.metadata import Chapter
@@ -16,7 +20,7 @@ from ..container.packets import Damage, FramePacket
 from ..container.reader import PacketReader
 from ..errors import DamagedError, HvqError
 from ..frame import Frame
-from ..settings import CodebookSource, thread_count
+from ..settings import CodebookSource, check_integer, thread_count
 from ..vq.codebook import Codebook, load_codebook
 
 if TYPE_CHECKING:
@@ -33,12 +37,21 @@ class BadIndexError(HvqError, TypeError):
     """Also a TypeError, as any sequence would raise."""
 
 
+class NotPicklableError(HvqError, TypeError):
+    """Also a TypeError, as pickling any open file raises."""
+
+
 class FrameDecoder:
     """Decodes a reader's packets. A frame that fails is reported, and costs the rest of its run."""
 
     def __init__(
-        self, reader: PacketReader, threads: int | None = None, codebook: Codebook | None = None
+        self,
+        reader: PacketReader,
+        threads: int | None = None,
+        codebook: Codebook | None = None,
+        max_pixels: int | None = None,
     ) -> None:
+        self._max_pixels = max_pixels
         self._reader, self._threads, self._broken = reader, threads, False
         self._codebook = codebook or reader.codebook
         self.decoder = self._new_decoder()
@@ -51,6 +64,9 @@ class FrameDecoder:
             self.decoder = self._new_decoder()
         if self._broken and not packet.key:
             return None
+        if packet.key and self._max_pixels:
+            with suppress(DamagedError):  # decoding will report it
+                _check_pixels(reader.name, read_sequence(packet.data), self._max_pixels)
         try:
             frame = self.decoder.decode(packet.data)
         except HvqError as error:
@@ -87,14 +103,35 @@ class VideoReader:
     """A stream opened for reading: a sequence of frames. A pipe can only be iterated, once."""
 
     def __init__(
-        self, file: File, *, threads: int | None = None, codebook: CodebookSource = None
+        self,
+        file: File,
+        *,
+        threads: int | None = None,
+        codebook: CodebookSource = None,
+        max_pixels: int | None = None,
     ) -> None:
+        if max_pixels is not None:
+            max_pixels = check_integer("max_pixels", max_pixels, 1, 2**63 - 1)
+        self._max_pixels, self._asked_threads = max_pixels, threads
+        self._path = os.path.abspath(file) if isinstance(file, str | os.PathLike) else None
         self._threads = thread_count(threads)
         self._codebook = None if codebook is None else load_codebook(codebook)
         self._reader = PacketReader(file)
         self._position: _Position | None = None
-        self._lock = threading.Lock()
+        self._lock, self._process = threading.Lock(), os.getpid()
         self._piped = None if self._reader.seekable else self._decode(None)
+        try:
+            _check_pixels(self._reader.name, self._reader.sequence, max_pixels)
+        except HvqError:
+            self.close()
+            raise
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The copy opens the file for itself."""
+        if self._path is None or not self._reader.seekable:
+            raise NotPicklableError("only a video that was opened from a file's path pickles")
+        options = {"threads": self._asked_threads, "max_pixels": self._max_pixels}
+        return partial(type(self), codebook=self._codebook, **options), (self._path,)
 
     @property
     def width(self) -> int:
@@ -167,6 +204,8 @@ class VideoReader:
     @overload
     def __getitem__(self, key: slice) -> list[Frame]: ...
     def __getitem__(self, key: int | slice) -> Frame | list[Frame]:
+        if self._process != os.getpid():  # a fork may have caught another thread inside
+            self._lock, self._position, self._process = threading.Lock(), None, os.getpid()
         with self._lock:
             while True:
                 index = self._reader.index
@@ -234,7 +273,13 @@ class VideoReader:
                 yield frame
 
     def _decoder(self) -> FrameDecoder:
-        return FrameDecoder(self._reader, self._threads, self._codebook)
+        return FrameDecoder(self._reader, self._threads, self._codebook, self._max_pixels)
+
+
+def _check_pixels(name: str, sequence: Sequence | None, limit: int | None) -> None:
+    if sequence and limit and sequence.width * sequence.height > limit:
+        size = f"{sequence.width}x{sequence.height}"
+        raise HvqError(f"{name}: a picture of {size} is larger than max_pixels={limit}")
 
 
 def _seconds(name: str, value: Any) -> float:
