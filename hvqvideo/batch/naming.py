@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import os
+import stat
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -15,6 +16,7 @@ from ..media.names import PICTURE_SUFFIXES, VIDEO_SUFFIXES
 SUFFIX = ".hvq"
 LEDGER = ".hvq-batch"
 SAMPLE_BYTES = 1 << 16
+PROTECTED = stat.FILE_ATTRIBUTE_HIDDEN | stat.FILE_ATTRIBUTE_SYSTEM
 
 
 class Input(NamedTuple):
@@ -59,11 +61,19 @@ def _walk(folder: Path, out_dir: Path, faults: list[str]) -> Iterator[Path]:
     outputs = os.path.realpath(out_dir)
     in_place = os.path.realpath(folder) == outputs
     for parent, folders, names in os.walk(folder, onerror=note):
-        visible = (name for name in sorted(folders) if not name.startswith("."))
+        visible = (name for name in sorted(folders) if not _is_hidden(Path(parent, name)))
         folders[:] = [name for name in visible if os.path.realpath(Path(parent, name)) != outputs]
         for name in sorted(names):
-            if not name.startswith(".") and not (in_place and name.endswith(SUFFIX)):
+            if not _is_hidden(Path(parent, name)) and not (in_place and name.endswith(SUFFIX)):
                 yield Path(parent, name)
+
+
+def _is_hidden(path: Path) -> bool:
+    """By its name, or as Windows hides its own: the recycle bin of a drive or a card, for one."""
+    attributes = 0
+    with suppress(OSError):
+        attributes = getattr(os.lstat(path), "st_file_attributes", 0)
+    return path.name.startswith(".") or attributes & PROTECTED == PROTECTED
 
 
 class Ledger:

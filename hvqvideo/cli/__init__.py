@@ -27,6 +27,8 @@ COMMANDS = ("encode", "decode", "info", "compare", "demo", "record", "serve", "p
 FAILED = 1
 MISUSED = 2
 INTERRUPTED = 130
+# A request to end, a terminal that has gone, and Ctrl-Break, which is how Windows asks.
+ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -118,15 +120,18 @@ def _notices() -> Iterator[None]:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """Makes SIGTERM unwind as Ctrl-C does, so that unfinished outputs are cleared away."""
+    """Makes other signals unwind as Ctrl-C does, so that unfinished outputs are cleared away."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    known = (getattr(signal, name) for name in ENDING_SIGNALS if hasattr(signal, name))
+    heeded = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]  # by nohup
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in heeded}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _reader_has_left(error: BaseException) -> bool:

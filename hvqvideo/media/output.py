@@ -5,6 +5,7 @@ import secrets
 import shutil
 import stat
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 PIPE = "-"
 KEPT_NAME_CHARACTERS = 40  # so that a draft's name is never too long where the target's is not
+RENAME_PAUSES = (0.01, 0.05, 0.2, 0.5, 1, 1)  # seconds
 
 
 def check_target(path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
@@ -91,7 +93,16 @@ def publish(draft: Path, target: Path) -> None:
             os.fsync(file.fileno())
         if sys.platform != "win32":  # where a read-only draft could not be cleared away
             shutil.copymode(target, draft)
-    os.replace(draft, target)
+    _rename(draft, target)
+
+
+def _rename(draft: Path, target: Path) -> None:
+    """Windows refuses while either is open elsewhere, as a new file is in a virus scanner."""
+    for pause in RENAME_PAUSES if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            return os.replace(draft, target)
+        time.sleep(pause)
+    return os.replace(draft, target)
 
 
 @contextmanager

@@ -2,19 +2,25 @@
 
 import errno
 import io
+import itertools
 import json
 import os
 import shutil
+import signal
+import stat
 import sys
 import threading
 import unicodedata
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 from media_support import frames_of, pictures_of
 
 import hvqvideo as hvq
-from hvqvideo.batch.naming import Input, Ledger
+from hvqvideo.batch.naming import Input, Ledger, find_inputs
 from hvqvideo.container.pipes import is_terminal
+from hvqvideo.media import output as staging
 
 
 class WindowsPipe(io.FileIO):
@@ -120,6 +126,57 @@ def test_names_outside_the_code_page(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "stdout", output)
     assert cli("encode", tmp_path / "видео.mp4", "--out-dir", tmp_path / "out").status == 1
     assert rb"\u0432\u0438" in output.buffer.getvalue()
+
+
+def test_a_card_s_recycle_bin_is_passed_over(tmp_path, monkeypatch):
+    def lstat(path):
+        marks = attributes.get(os.path.basename(path), 0)
+        return SimpleNamespace(st_mode=real(path).st_mode, st_file_attributes=marks)
+
+    hidden, system, real = stat.FILE_ATTRIBUTE_HIDDEN, stat.FILE_ATTRIBUTE_SYSTEM, os.lstat
+    attributes = {"$RECYCLE.BIN": hidden | system, "DCIM": system, "PRIVATE": hidden}
+    for name in attributes:
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "a.mp4").touch()
+    monkeypatch.setattr(os, "lstat", lstat)
+    found = find_inputs([tmp_path], tmp_path / "out").inputs
+    assert [item.name.parts[0] for item in found] == ["DCIM", "PRIVATE"]
+
+
+@pytest.mark.parametrize(("refusals", "content"), [(2, b"new"), (100, b"old")])
+def test_a_new_file_that_a_scanner_holds_open(refusals, content, tmp_path, monkeypatch):
+    def replace(draft, target):
+        if next(tries) < refusals:
+            raise PermissionError(errno.EACCES, "used by another process", str(draft))
+        real(draft, target)
+
+    real, tries, path = os.replace, itertools.count(), tmp_path / "out.hvq"
+    path.write_bytes(b"old")
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(staging, "RENAME_PAUSES", [0] * len(staging.RENAME_PAUSES))
+    failure = pytest.raises(hvq.HvqError, match=r"out\.hvq: used by another")
+    with failure if content == b"old" else nullcontext(), staging.staged(path, True) as draft:
+        draft.write_bytes(b"new")
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [content]
+
+
+@pytest.mark.parametrize(("ignored", "status"), [(False, 130), (True, 0)])
+def test_a_hang_up_or_ctrl_break_clears_away_the_draft(
+    ignored, status, cli, clip, tmp_path, monkeypatch
+):
+    def publish(*paths):
+        signal.raise_signal(number)
+        real(*paths)
+
+    real, number = staging.publish, getattr(signal, "SIGHUP", None) or signal.SIGBREAK
+    monkeypatch.setattr(staging, "publish", publish)
+    previous = signal.signal(number, signal.SIG_IGN if ignored else lambda *_: None)
+    try:
+        assert cli("encode", clip, tmp_path / "out.hvq").status == status
+    finally:
+        signal.signal(number, previous)
+    assert len(list(tmp_path.glob("*out.hvq*"))) == ignored
 
 
 def test_names_that_macos_takes_for_one(tmp_path):
