@@ -1,168 +1,139 @@
-"""The server's side of each connection. Everything here runs on one event loop.
+"""Sending to one viewer. Everything here runs on the server's event loop.
 
-No frame is ever queued for a viewer: it goes straight to the socket, or it is left out and the
-viewer waits for a key frame. Frames are so small that socket buffers could hide minutes of delay,
-so delay is measured with pings, which travel behind the frames and which every client answers.
+Packets wait here, where they can still be given up, and not in the network's buffers: only as many
+bytes are under way as the link has lately answered for.
 """
 
 import asyncio
-import hmac
 import math
 import time
-from collections.abc import Callable
+from collections import deque
 from contextlib import suppress
-from http import HTTPStatus
-from typing import Any
-from urllib.parse import parse_qs
-from weakref import WeakSet
+from typing import NamedTuple
 
-from websockets.asyncio.server import ServerConnection, broadcast
+from websockets.asyncio.server import broadcast
 from websockets.exceptions import ConnectionClosed
-from websockets.http11 import Request, Response
-from websockets.protocol import State
 
+from ..container.muxer import Muxer
+from ..container.packets import FramePacket, Packet
 from . import protocol
+from .door import Caller
+from .link import Link
+from .protocol import FIRST, LAST, MARK, Status, Wishes
 
-PING_SECONDS = 0.25
-MAX_LAG_SECONDS = 1.0
-MAX_SILENCE_SECONDS = 30.0
-MAX_UNSENT_BYTES = 4 << 20
-CLOSE_SECONDS = 2.0
-
-# Everyone pays for a forced key frame. These are the least times since the previous one.
-JOIN_KEY_SPACING = 0.15
-CATCH_UP_KEY_SPACING = 1.0
-REPEAT_AFTER_SECONDS = 0.15  # with no new frame by then, the last one is coded again
-
-# A viewer has nothing to send but its handshake, pings and pongs.
-MAX_INCOMING_MESSAGE_BYTES = 125
-INCOMING_BURST_BYTES = 32 << 10
-INCOMING_BYTES_PER_SECOND = 1 << 10
+PIECES_IN_WINDOW = 4
+MOST_PIECE_BYTES = 64 << 10
+MESSAGE_OVERHEAD_BYTES = 4
 
 
-class Viewer(ServerConnection):
-    """A connection that knows whether it can take the next frame."""
+class _Waiting(NamedTuple):
+    since: float
+    packet: Packet
 
-    in_step = False  # has had every frame since a key frame
-    wants_keyframe = False
-    _allowance: float = INCOMING_BURST_BYTES
-    _heard = -math.inf
 
-    def data_received(self, data: bytes) -> None:
-        # Counted here, since the library answers each ping and would buffer pongs without limit.
+class Viewer:
+    """A stream of its own, made of the packets that it is offered."""
+
+    def __init__(self, caller: Caller, wishes: Wishes, muxer: Muxer) -> None:
+        self.caller, self.wishes, self._muxer = caller, wishes, muxer
+        self._chunk_since = now = time.monotonic()
+        self.link = Link(now)
+        self.mark_spacing = 0.0  # seconds for which frames may go without a mark
+        self.waiting_bytes = 0
+        self._waiting: deque[_Waiting] = deque()
+        self._chunk, self._sent = muxer.header, 0  # what is being sent, and how much of it has been
+        self._time = -math.inf
+        self._broken = False  # by half a chunk; only a key frame mends the chain of checksums
+        self._status: Status | None = None
+        self._pings: set[asyncio.Task[None]] = set()
+
+    def tell(self, status: Status, age: float) -> None:
+        if status != self._status and self.wishes.protocol > 1:
+            self._status = status
+            broadcast([self.caller], status.pack(age))
+
+    def offer(self, packet: Packet, now: float) -> None:
+        if self._broken and not (isinstance(packet, FramePacket) and packet.key):
+            return
+        self._broken = False
+        self._waiting.append(_Waiting(now, packet))
+        self.waiting_bytes += len(packet.data)
+        self.send(now)
+
+    def send(self, now: float) -> None:
+        """As much as the link has room for."""
+        while self.link.unanswered < self.link.window and self._has_chunk():
+            self._send_piece(now)
+
+    def wait(self, now: float) -> float:
+        """For how long the oldest unsent packet has been waiting."""
+        if self._sent < len(self._chunk):
+            return now - self._chunk_since
+        return now - self._waiting[0].since if self._waiting else 0
+
+    def give_up(self) -> None:
+        """Drops all that is unsent. The next frame offered must be a key frame."""
+        self._waiting.clear()
+        self.waiting_bytes = 0
+        if self._sent < len(self._chunk) and self._chunk is not self._muxer.header:
+            self._chunk, self._sent, self._broken = b"", 0, True
+
+    def keep_alive(self, now: float) -> None:
+        if self.link.idle and now - self.link.last_mark > protocol.HEARTBEAT_SECONDS:
+            self._transmit(MARK, b"", now, now)
+
+    def finish(self) -> None:
+        """Sends all that waits, and the stream's end."""
         now = time.monotonic()
-        earned = (now - self._heard) * INCOMING_BYTES_PER_SECOND
-        self._allowance = min(self._allowance + earned, INCOMING_BURST_BYTES) - len(data)
-        self._heard = now
-        if self._allowance < 0:
-            self.transport.abort()
-        else:
-            super().data_received(data)
+        while self._has_chunk():
+            self._send_piece(now)
+        self._transmit(FIRST | LAST, self._muxer.end(index=False), now, now)
 
-    def accepts(self, key: bool) -> bool:
-        if self.transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
-            self.in_step = self.wants_keyframe = False
-        elif key and self.wants_keyframe:
-            self.in_step, self.wants_keyframe = True, False
-        return self.in_step
+    def acknowledge(self) -> None:
+        now = time.monotonic()
+        self.link.answer(now, self.mark_spacing)
+        self.send(now)
 
-    async def await_receipt(self) -> None:
-        """Returns once all sent so far has arrived. If that takes long, frames are left out."""
-        alarm = asyncio.get_running_loop().call_later(MAX_LAG_SECONDS, self._fall_behind)
-        try:
-            async with asyncio.timeout(MAX_SILENCE_SECONDS):
-                await (await self.ping())
-        finally:
-            alarm.cancel()
+    def _has_chunk(self) -> bool:
+        if self._sent == len(self._chunk) and self._waiting:
+            self._chunk_since, packet = self._waiting.popleft()
+            self.waiting_bytes -= len(packet.data)
+            self._chunk, self._sent = self._mux(packet), 0
+        return self._sent < len(self._chunk)
 
-    def _fall_behind(self) -> None:
-        self.in_step = False
+    def _mux(self, packet: Packet) -> bytes:
+        if not isinstance(packet, FramePacket):
+            return self._muxer.sound(packet)
+        # A change of feed can bring a picture that the viewer has had.
+        self._time = max(packet.time, self._time + protocol.REPEAT_STEP_SECONDS)
+        return self._muxer.frame(packet.data, self._time)
 
-    async def dismiss(self, code: int, reason: str = "") -> None:
-        try:
-            await asyncio.wait_for(self.close(code, reason), CLOSE_SECONDS)
-        except TimeoutError:
-            self.transport.abort()
+    def _send_piece(self, now: float) -> None:
+        link, start, end = self.link, self._sent, len(self._chunk)
+        if self.wishes.protocol > 1:
+            end = min(end, start + min(link.window // PIECES_IN_WINDOW, MOST_PIECE_BYTES))
+        flags = FIRST * (start == 0) | LAST * (end == len(self._chunk))
+        # Without a mark in a full window, no answer would ever open it.
+        filling = 2 * (link.unanswered + end - start) >= link.window
+        if filling or now - link.last_mark >= self.mark_spacing:
+            flags |= MARK
+        self._sent = end
+        self._transmit(flags, self._chunk[start:end], now, self._chunk_since)
 
+    def _transmit(self, flags: int, piece: bytes, now: float, since: float) -> None:
+        self.link.send(len(piece) + MESSAGE_OVERHEAD_BYTES)
+        if self.wishes.protocol > 1:
+            broadcast([self.caller], bytes([flags]) + piece)
+        elif piece:
+            broadcast([self.caller], piece)
+        if flags & MARK:
+            self.link.mark(now, since)
+            self.caller.expect_answer()
+            if self.wishes.protocol == 1:
+                self._pings.add(task := asyncio.create_task(self._ping()))
+                task.add_done_callback(self._pings.discard)
 
-class Audience:
-    """Admits viewers, and keeps each supplied from a key frame on."""
-
-    def __init__(
-        self,
-        token: str,
-        max_viewers: int,
-        header: bytes,
-        request_keyframe: Callable[[], None],
-        repeat_frame: Callable[[], None],
-    ) -> None:
-        self._token, self._max_viewers, self._header = token.encode(), max_viewers, header
-        self._request_keyframe, self._repeat_frame = request_keyframe, repeat_frame
-        self._admitted: set[ServerConnection] = set()  # from the handshake on
-        self._connections: WeakSet[Viewer] = WeakSet()  # from the first byte on
-        self._last_key = -math.inf
-        self._forcing_key = asyncio.Lock()
-        self.viewers: set[Viewer] = set()
-
-    def connect(self, *arguments: Any, **options: Any) -> Viewer:
-        viewer = Viewer(*arguments, **options)
-        self._connections.add(viewer)
-        return viewer
-
-    def admit(self, connection: ServerConnection, request: Request) -> Response | None:
-        """None to let a connection in, or the refusal."""
-        offered = parse_qs(request.path.partition("?")[2]).get("token", [""])[0]
-        if not hmac.compare_digest(offered.encode(errors="replace"), self._token):
-            return connection.respond(HTTPStatus.FORBIDDEN, "The token is wrong or missing.\n")
-        self._admitted = {other for other in self._admitted if other.state is not State.CLOSED}
-        if len(self._admitted) >= self._max_viewers:
-            return connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Too many viewers.\n")
-        self._admitted.add(connection)
-        return None
-
-    async def attend(self, viewer: ServerConnection) -> None:
-        """Runs for as long as a connection lasts."""
-        assert isinstance(viewer, Viewer)
-        broadcast([viewer], self._header)
-        viewer.wants_keyframe = True
-        self.viewers.add(viewer)
-        supply = asyncio.create_task(self._supply(viewer))
-        try:
-            with suppress(ConnectionClosed):
-                await viewer.recv()
-                await viewer.dismiss(protocol.POLICY_VIOLATION, "viewers send no messages")
-        finally:
-            self.viewers.discard(viewer)
-            supply.cancel()
-
-    async def send(self, message: bytes, key: bool) -> None:
-        if key:
-            self._last_key = time.monotonic()
-        broadcast([viewer for viewer in self.viewers if viewer.accepts(key)], message)
-
-    async def dismiss(self, code: int) -> None:
-        await asyncio.gather(*(viewer.dismiss(code) for viewer in self.viewers))
-        for stranger in self._connections:
-            with suppress(AttributeError):  # no transport until its TLS handshake is done
-                stranger.transport.abort()
-
-    async def _supply(self, viewer: Viewer) -> None:
-        try:
-            await self._await_keyframe(viewer, JOIN_KEY_SPACING)
-            while True:
-                await asyncio.sleep(PING_SECONDS)
-                await viewer.await_receipt()
-                if not viewer.in_step:
-                    viewer.wants_keyframe = True
-                    await self._await_keyframe(viewer, CATCH_UP_KEY_SPACING)
-        except (TimeoutError, ConnectionClosed):
-            viewer.transport.abort()
-
-    async def _await_keyframe(self, viewer: Viewer, spacing: float) -> None:
-        await asyncio.sleep(max(0, self._last_key + spacing - time.monotonic()))
-        async with self._forcing_key:  # one key frame serves all who wait
-            if viewer.wants_keyframe:
-                self._request_keyframe()
-                await asyncio.sleep(REPEAT_AFTER_SECONDS)
-            if viewer.wants_keyframe:
-                await asyncio.to_thread(self._repeat_frame)
+    async def _ping(self) -> None:
+        with suppress(ConnectionClosed):
+            await (await self.caller.ping())
+            self.acknowledge()
