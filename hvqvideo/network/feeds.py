@@ -78,9 +78,12 @@ class ReducedFeed(Feed):
         super().__init__(replace(settings, **own, bitrate=None, threads=1))
         self.rate, self._bitrate = rate, 0.0
 
+    def set_rate(self, rate: dict[str, Any]) -> None:
+        """The user's rate only caps this one, which is the audience's business."""
+
     def needs(self, frame: Frame) -> bool:
         assert frame.time is not None
-        too_soon = frame.time - self.time < LEAST_FRAME_BYTES / self.rate < math.inf
+        too_soon = frame.time - self.time < LEAST_FRAME_BYTES / self.rate
         thinned = too_soon and self.rate < LEAST_FRAME_BYTES * min(self.settings.fps, 30)
         return super().needs(frame) and (self.key_wanted or not thinned)
 

@@ -44,7 +44,7 @@ class Link:
         self.rate: float = LEAST_RATE  # what the link is trusted to carry, once `steer` is called
         self.window = LEAST_WINDOW  # the most bytes that may be unanswered
         self.unanswered = self.unmarked = 0  # bytes
-        self.last_mark = self._calm_since = self._steered = self._epoch = now
+        self.last_mark = self._began = self._calm_since = self._steered = self._epoch = now
         self._marks: deque[_Mark] = deque()
         self._answers: deque[_Answer] = deque(maxlen=HISTORY_ANSWERS)
         self._round_trips = [math.inf, math.inf]  # the least in the last epoch, and in this one
@@ -86,7 +86,9 @@ class Link:
 
     def standing_delay(self, seconds: float) -> float:
         """The least delay of late: that of a queue which never emptied."""
-        return min((each.delay for each in self._last(seconds)), default=0)
+        if not self._answers or self._answers[-1].at - self._began < seconds:
+            return 0
+        return min(each.delay for each in self._last(seconds))
 
     def capacity(self, seconds: float = CAPACITY_SECONDS) -> float:
         """Exact while the link is kept busy. Otherwise a guess, which tends to be high."""

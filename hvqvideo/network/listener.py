@@ -5,6 +5,9 @@ import os
 import secrets
 import socket
 import ssl
+import sys
+from contextlib import suppress
+from typing import Any
 from urllib.parse import urlencode
 
 from ..errors import HvqError
@@ -13,6 +16,8 @@ from ..settings import check_integer
 TOKEN_BYTES = 16
 MAX_TOKEN_LENGTH = 256
 MAX_PORT = 65535
+MAX_STRANGERS = 256
+STRANGERS_SHARE = 0.25  # of the files that the process may open
 
 PathLike = str | os.PathLike[str]
 
@@ -47,14 +52,43 @@ def _refuse_password() -> str:
     raise HvqError("the private key is encrypted: give one that needs no password")
 
 
-def listen(host: str, port: int) -> socket.socket:
+class Listener(socket.socket):
+    """Caps the connections that have not shown the token: the oldest makes room for the newest.
+
+    It does so in `accept`, since no higher layer hears of a connection during its TLS handshake.
+    """
+
+    def __init__(self, bound: socket.socket) -> None:
+        super().__init__(fileno=bound.detach())
+        self._strangers: dict[int, socket.socket] = {}  # by file number, oldest first
+        self._room = MAX_STRANGERS
+        if sys.platform != "win32":
+            import resource
+
+            if (files := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) > 0:
+                self._room = min(self._room, int(STRANGERS_SHARE * files))
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        connection, address = super().accept()
+        self._strangers = {file: each for file, each in self._strangers.items() if each.fileno() >= 0}
+        if len(self._strangers) >= self._room:
+            with suppress(OSError):  # the event loop then finds it ended, and closes it
+                self._strangers.pop(next(iter(self._strangers))).shutdown(socket.SHUT_RDWR)
+        self._strangers[connection.fileno()] = connection
+        return connection, address
+
+    def vouch(self, file: int) -> None:
+        self._strangers.pop(file, None)
+
+
+def listen(host: str, port: int) -> Listener:
     """One socket, so that port 0 stands for one port even where the host has two addresses."""
     port = check_integer("port", port, 0, MAX_PORT)
     if not isinstance(host, str) or not host:
         raise HvqError(f"host must be a name or an address, not {host!r}")
     try:
         family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
-        return socket.create_server(address, family=family)
+        return Listener(socket.create_server(address, family=family))
     except (socket.gaierror, UnicodeError):
         raise HvqError(f"cannot listen on {host}: no such host") from None
     except OSError as error:

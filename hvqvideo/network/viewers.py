@@ -8,6 +8,7 @@ import asyncio
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from ..container.packets import FramePacket, Packet
 from . import protocol
 from .door import Caller
 from .link import Link
-from .protocol import FIRST, LAST, MARK, Status, Wishes
+from .protocol import FIRST, LAST, MARK, Status
 
 PIECES_IN_WINDOW = 4
 MOST_PIECE_BYTES = 64 << 10
@@ -34,8 +35,9 @@ class _Waiting(NamedTuple):
 class Viewer:
     """A stream of its own, made of the packets that it is offered."""
 
-    def __init__(self, caller: Caller, wishes: Wishes, muxer: Muxer) -> None:
-        self.caller, self.wishes, self._muxer = caller, wishes, muxer
+    def __init__(self, caller: Caller, muxer: Muxer, answered: Callable[["Viewer"], None]) -> None:
+        self.caller, self.wishes = caller, caller.wishes
+        self._muxer, self._answered = muxer, answered
         self._chunk_since = now = time.monotonic()
         self.link = Link(now)
         self.mark_spacing = 0.0  # seconds for which frames may go without a mark
@@ -46,6 +48,10 @@ class Viewer:
         self._broken = False  # by half a chunk; only a key frame mends the chain of checksums
         self._status: Status | None = None
         self._pings: set[asyncio.Task[None]] = set()
+
+    def greet(self, status: Status, age: float) -> None:
+        self.tell(status, age)
+        self.send(time.monotonic())
 
     def tell(self, status: Status, age: float) -> None:
         if status != self._status and self.wishes.protocol > 1:
@@ -82,16 +88,18 @@ class Viewer:
         if self.link.idle and now - self.link.last_mark > protocol.HEARTBEAT_SECONDS:
             self._transmit(MARK, b"", now, now)
 
-    def finish(self) -> None:
-        """Sends all that waits, and the stream's end."""
+    def finish(self, ended: bool) -> None:
+        """Sends all that waits, and the stream's end if it has `ended`."""
         now = time.monotonic()
         while self._has_chunk():
             self._send_piece(now)
-        self._transmit(FIRST | LAST, self._muxer.end(index=False), now, now)
+        if ended:
+            self._transmit(FIRST | LAST, self._muxer.end(index=False), now, now)
 
     def acknowledge(self) -> None:
         now = time.monotonic()
         self.link.answer(now, self.mark_spacing)
+        self._answered(self)
         self.send(now)
 
     def _has_chunk(self) -> bool:
