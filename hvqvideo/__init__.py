@@ -11,9 +11,10 @@ The names in `__all__` are the public interface. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import HvqError, HvqWarning
+from .errors import DamagedError, HvqError, HvqWarning
 
 if TYPE_CHECKING:
+    from .codec.header import is_keyframe
     from .decoder.decoder import Decoder
     from .encoder.encoder import Encoder
     from .frame import Frame
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 __all__ = [
+    "DamagedError",
     "Decoder",
     "Encoder",
     "Frame",
@@ -32,6 +34,7 @@ __all__ = [
     "HvqWarning",
     "VideoReader",
     "VideoWriter",
+    "is_keyframe",
     "open",
     "serve",
     "transcode",
@@ -44,6 +47,7 @@ _HOMES = {
     "Frame": ".frame",
     "VideoReader": ".video.reader",
     "VideoWriter": ".video.writer",
+    "is_keyframe": ".codec.header",
     "open": ".opening",
     "serve": ".network.server",
     "transcode": ".media.transcode",

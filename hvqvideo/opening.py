@@ -12,6 +12,7 @@ from .video.writer import VideoWriter
 
 URL = re.compile(r"wss?://", re.IGNORECASE)
 READ_OPTIONS = ("threads", "codebook", "max_pixels")
+URL_OPTIONS = (*READ_OPTIONS, "newest", "timeout")
 WRITE_OPTIONS = (*(field.name for field in fields(Settings)), "title", "creation_time")
 
 
@@ -22,19 +23,21 @@ def open(file: File, mode: Literal["w", "wb"], **options: Any) -> VideoWriter: .
 def open(file: File, mode: str = "r", **options: Any) -> Any:
     """Opens a path, a binary file object or, for reading, a ws:// or wss:// URL.
 
-    Mode "r" takes `threads`, `codebook` and `max_pixels`. Mode "w" replaces the file, and takes
-    the keyword arguments of `Encoder`, `title` and `creation_time`.
+    Mode "r" takes `threads`, `codebook` and `max_pixels`, and for a URL `newest` and `timeout`.
+    Mode "w" replaces the file, and takes the keyword arguments of `Encoder`, `title` and
+    `creation_time`.
     """
     if mode not in ("r", "rb", "w", "wb"):
         raise HvqError(f'mode must be "r" or "w", not {mode!r}')
     writing = mode.startswith("w")
-    allowed = WRITE_OPTIONS if writing else READ_OPTIONS
+    live = isinstance(file, str) and URL.match(file)
+    allowed = WRITE_OPTIONS if writing else URL_OPTIONS if live else READ_OPTIONS
     if unknown := sorted(options.keys() - allowed):
         raise HvqError(f'mode "{mode}" has no option {unknown[0]!r}; it has {", ".join(allowed)}')
-    if not (isinstance(file, str) and URL.match(file)):
+    if not live:
         return VideoWriter(file, **options) if writing else VideoReader(file, **options)
     if writing:
         raise HvqError("a URL cannot be written to; use hvqvideo.serve to send frames")
     from .network.client import RemoteVideo
 
-    return RemoteVideo(file, **options)
+    return RemoteVideo(str(file), **options)

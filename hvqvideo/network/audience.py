@@ -78,7 +78,7 @@ class Audience:
 
     def add(self, viewer: Viewer, version: int) -> None:
         seat = Seat(viewer, self._groups[self._studio.mains[version]])
-        self._place(seat, time.monotonic())
+        self._place(seat, time.perf_counter())
         self.seats[viewer] = seat  # last, so that whoever counts it may write at once
 
     def remove(self, viewer: Viewer) -> None:
@@ -86,13 +86,13 @@ class Audience:
 
     def answered(self, viewer: Viewer) -> None:
         if (seat := self.seats.get(viewer)) and seat.reduced:
-            viewer.link.steer(time.monotonic(), 2 * HEADROOM * self._full_rate(seat))
+            viewer.link.steer(time.perf_counter(), 2 * HEADROOM * self._full_rate(seat))
 
     def request_key(self, viewer: Viewer) -> None:
         self.seats[viewer].wants_key = True
 
     def deliver(self, feed: Feed, packet: FramePacket) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         if (group := self._groups.get(feed)) is None:
             return
         group.demand.observe(packet)
@@ -105,14 +105,14 @@ class Audience:
         self._instruct(group, now)
 
     def deliver_sound(self, packet: SoundPacket, rate: float) -> None:
-        now, self._sound_rate = time.monotonic(), rate
+        now, self._sound_rate = time.perf_counter(), rate
         for viewer, seat in self.seats.items():
             if viewer.wishes.sound and seat.group and not seat.muted:
                 viewer.offer(packet, now)
 
     def review(self, source: str, age: float) -> None:
         """Call this many times a second, with the source's state and its newest frame's age."""
-        now = time.monotonic()
+        now = time.perf_counter()
         spacing = min(len(self.seats) / MARKS_PER_SECOND, MOST_MARK_SPACING)
         for viewer, seat in self.seats.items():
             self._review_seat(seat, now)
@@ -122,7 +122,7 @@ class Audience:
         self.instruct_all()
 
     def instruct_all(self) -> None:
-        now, mains = time.monotonic(), self._studio.mains.values()
+        now, mains = time.perf_counter(), self._studio.mains.values()
         for feed, group in list(self._groups.items()):
             self._instruct(group, now)
             if feed not in mains and not group.members and not group.joining:
@@ -131,8 +131,8 @@ class Audience:
 
     def _instruct(self, group: Group, now: float) -> None:
         feed, watched = group.feed, self._is_watched(group)
-        if group.joining and (not watched or now - group.last_key >= group.key_spacing):
-            feed.key_wanted = True
+        key_allowed = not watched or now - group.last_key >= group.key_spacing
+        feed.key_wanted = key_allowed and bool(group.joining)
         if isinstance(feed, ReducedFeed) and group.seats:
             feed.rate = min(map(self._picture_rate, group.seats))
             watched = any(_lateness(seat.viewer, now) < SKIP_DELAY for seat in group.members)
@@ -169,7 +169,9 @@ class Audience:
     def _demote(self, seat: Seat, now: float) -> None:
         if not seat.reduced and not seat.viewer.wishes.full_quality:
             relapsed = seat.viewer.link.calm_seconds(now) < seat.probation + MOST_PROBATION
-            seat.probation = min(2 * seat.probation, MOST_PROBATION) if relapsed else LEAST_PROBATION
+            seat.probation = (
+                min(2 * seat.probation, MOST_PROBATION) if relapsed else LEAST_PROBATION
+            )
             seat.reduced = True
         seat.viewer.give_up()
         self._unseat(seat)

@@ -40,7 +40,7 @@ class Caller(ServerConnection):
 
     def data_received(self, data: bytes) -> None:
         # Counted here, since the library answers each ping and would buffer pongs without limit.
-        now = time.monotonic()
+        now = time.perf_counter()
         earned = (now - self._heard) * INCOMING_BYTES_PER_SECOND
         self._allowance = min(self._allowance + earned, INCOMING_BURST_BYTES) - len(data)
         self._heard = now

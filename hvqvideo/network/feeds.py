@@ -27,7 +27,8 @@ class Feed:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.wanted = self.key_wanted = False
+        self.wanted = self.key_wanted = False  # for as long as viewers need them
+        self.key_requested = False  # once
         self.time = -math.inf  # of the last frame coded
         self._encoder: Encoder | None = None
         self._lock = threading.Lock()
@@ -57,7 +58,8 @@ class Feed:
         with self._lock:
             if not self.needs(frame):
                 return
-            key, self.key_wanted = self.key_wanted, False
+            key = self.key_wanted or self.key_requested
+            self.key_wanted = self.key_requested = False
             data = self._encode(frame, key)
             self.time = frame.time
             deliver(self, FramePacket(data, frame.time, is_keyframe(data)))
@@ -119,4 +121,6 @@ class Demand:
     def rate(self, settings: Settings) -> float:
         if settings.bitrate:
             return settings.bitrate / 8
-        return max(self._bytes / self._seconds if self._seconds else 0, self.key_bytes / KEY_SECONDS)
+        return max(
+            self._bytes / self._seconds if self._seconds else 0, self.key_bytes / KEY_SECONDS
+        )

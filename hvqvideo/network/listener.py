@@ -70,7 +70,9 @@ class Listener(socket.socket):
 
     def accept(self) -> tuple[socket.socket, Any]:
         connection, address = super().accept()
-        self._strangers = {file: each for file, each in self._strangers.items() if each.fileno() >= 0}
+        self._strangers = {
+            file: each for file, each in self._strangers.items() if each.fileno() >= 0
+        }
         if len(self._strangers) >= self._room:
             with suppress(OSError):  # the event loop then finds it ended, and closes it
                 self._strangers.pop(next(iter(self._strangers))).shutdown(socket.SHUT_RDWR)

@@ -18,14 +18,14 @@ class Pulse:
         self._intervals = deque([0.0, 0.0], maxlen=2)  # two, so that one outage sets no habit
 
     def beat(self) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         if self._last is not None:
             self._intervals.append(now - self._last)
         self._last, self.lost = now, False
 
     def read(self) -> tuple[str, float]:
         """The source's state, and the seconds since its newest frame."""
-        age = 0.0 if self._last is None else time.monotonic() - self._last
+        age = 0.0 if self._last is None else time.perf_counter() - self._last
         if self.lost:
             return LOST, age
         usual = max(self._period, min(self._intervals[0], self._intervals[1]))

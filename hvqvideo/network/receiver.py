@@ -1,4 +1,4 @@
-"""Receives and decodes a live stream on a thread of its own, so that reading may be slow."""
+"""Decodes a live stream on a thread of its own, so that reading may be slow."""
 
 import math
 import threading
@@ -8,18 +8,29 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..container.packets import CodebookPacket, FramePacket
-from ..decoder.decoder import Block, Decoder, warm_up
+from ..codec.header import read_sequence
+from ..container.packets import CodebookPacket, FramePacket, SoundPacket, SoundTrack
+from ..container.syntax import SOUND_RATE
+from ..decoder.decoder import Block, Decoder
 from ..errors import DamagedError, HvqError, HvqWarning
 from ..frame import Frame
-from ..settings import CodebookSource, thread_count
-from ..vq.codebook import Codebook, load_codebook
+from ..video.reader import check_pixels
+from ..vq.codebook import Codebook
 from . import protocol
-from .connection import CLOSE_SECONDS, Connection
+from .connection import CLOSE_SECONDS, POLL_SECONDS, Connection
+from .inbox import Inbox, Start
 
 BACKLOG_FRAMES = 64
 BACKLOG_PIXELS = 64 * 1920 * 1080
-POLL_SECONDS = 0.25  # on Windows, Ctrl-C does not end an endless wait
+BACKLOG_SOUNDS = 100
+
+
+class Decoding(NamedTuple):
+    """Checked options for a live stream's decoder."""
+
+    threads: int
+    codebook: Codebook | None = None
+    max_pixels: int | None = None
 
 
 class Picture(NamedTuple):
@@ -33,20 +44,19 @@ class Picture(NamedTuple):
 class Receiver:
     """Holds a short backlog of pictures, and drops it when the reader falls further behind."""
 
-    def __init__(
-        self, url: str, threads: int | None, codebook: CodebookSource, patience: float
-    ) -> None:
-        self._threads = thread_count(threads)
-        self._codebook = None if codebook is None else load_codebook(codebook)
-        warm_up()
-        self.connection = Connection(url, patience)
+    def __init__(self, connection: Connection, decoding: Decoding, newest: bool = False) -> None:
+        self.connection, self._decoding = connection, decoding
+        self._room = 1 if newest else BACKLOG_FRAMES
+        self._inbox = Inbox(connection)
+        # With positions on the pictures' clock.
+        self.sounds: deque[tuple[SoundTrack, SoundPacket]] = deque(maxlen=BACKLOG_SOUNDS)
         self.wants_blocks = False
         self.first: Frame | None = None
         self._backlog: deque[Picture] = deque()
         self._ended = self._broken = False
         self._failure: Exception | None = None
         self._changed = threading.Condition()
-        self._thread = threading.Thread(target=self._run, name="hvq receive", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="hvq decode", daemon=True)
         self._thread.start()
 
     @property
@@ -73,7 +83,7 @@ class Receiver:
         return self.first
 
     def close(self) -> None:
-        self.connection.close()
+        self._inbox.close()
         if threading.current_thread() is not self._thread:  # a finalizer may run on any
             self._thread.join(CLOSE_SECONDS)
 
@@ -84,14 +94,14 @@ class Receiver:
         except Exception as error:
             self._failure = error
         finally:
-            self.connection.close()
+            self._inbox.close()
             with self._changed:
                 self._ended = True
                 self._changed.notify_all()
 
     def _add(self, picture: Picture) -> None:
         frame = picture.frame
-        room = min(BACKLOG_FRAMES, BACKLOG_PIXELS // (frame.width * frame.height))
+        room = min(self._room, BACKLOG_PIXELS // (frame.width * frame.height))
         with self._changed:
             if len(self._backlog) >= room:
                 self._backlog.clear()
@@ -100,15 +110,18 @@ class Receiver:
             self._changed.notify_all()
 
     def _pictures(self) -> Iterator[Picture]:
-        timeline = _Timeline()
-        for event in self.connection.events():
-            if event is None:
-                timeline.restart(self.connection.fps)
-                self._decoder = Decoder(threads=self._threads, codebook=self._codebook)
+        timeline, track, threads = _Timeline(), None, self._decoding.threads
+        for event in self._inbox:
+            if isinstance(event, Start):
+                timeline.restart(event.fps)
+                track = event.sound
+                self._decoder = Decoder(threads=threads, codebook=self._decoding.codebook)
             elif isinstance(event, CodebookPacket):  # only ever ahead of a key frame
-                codebook = Codebook.from_bytes(event.data)
-                self._decoder = Decoder(threads=self._threads, codebook=codebook)
-            elif isinstance(event, FramePacket) and (frame := self._decode(event)):
+                self._decoder = Decoder(threads=threads, codebook=Codebook.from_bytes(event.data))
+            elif isinstance(event, SoundPacket):
+                if track and (packet := timeline.place_sound(event)):
+                    self.sounds.append((track, packet))
+            elif frame := self._decode(event):
                 frame.time = timeline.place(event.time)
                 if frame.time is not None:
                     blocks = self._decoder._blocks() if self.wants_blocks else []
@@ -118,9 +131,13 @@ class Receiver:
         if self._broken and not packet.key:
             return None
         try:
+            if packet.key and (limit := self._decoding.max_pixels):
+                check_pixels(self.connection.name, read_sequence(packet.data), limit)
             frame, self._broken = self._decoder.decode(packet.data), False
         except DamagedError as error:
             self._broken = True
+            if self.connection.has_status:
+                self.connection.request_keyframe()
             warnings.warn(f"{error}; waiting for a key frame", HvqWarning, stacklevel=1)
             return None
         return frame
@@ -137,8 +154,13 @@ class _Timeline:
     def restart(self, fps: Fraction) -> None:
         self._period, self._fresh = float(1 / fps), True
 
+    def place_sound(self, packet: SoundPacket) -> SoundPacket | None:
+        """None until a frame has settled the shift."""
+        shift = round(self._shift * SOUND_RATE)
+        return None if self._fresh else packet._replace(position=packet.position + shift)
+
     def place(self, seconds: float) -> float | None:
-        """A frame's time, or None for a repeat that was coded for another viewer."""
+        """A frame's time, or None for a picture that was only coded again."""
         step = seconds + self._shift - self._latest
         if self._fresh and step <= 0:
             self._shift = self._latest + self._period - seconds

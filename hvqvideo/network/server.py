@@ -159,14 +159,14 @@ class Server:
 
     def _request_keyframe(self) -> None:
         """Makes the next full-quality frame a key frame."""
-        self._hub.studio.main.key_wanted = True
+        self._hub.studio.main.key_requested = True
 
     def _check_open(self) -> None:
         if self._closed:
             raise HvqError("the server is closed")
 
     def _elapsed(self) -> float:
-        now = time.monotonic()
+        now = time.perf_counter()
         if self._began is None:
             self._began = now
         return now - self._began

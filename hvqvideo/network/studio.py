@@ -63,13 +63,13 @@ class Studio:
                 f"the frame is {frame.width}x{frame.height}, "
                 f"but the encoder was made for {encoder.width}x{encoder.height}"
             )
-        self._written = time.monotonic()
+        self._written = time.perf_counter()
         for feed in self.mains.values():
             feed.code(frame, self._deliver)
         y, u, v = frame.planes  # which the caller may reuse
         kept = Frame((y.copy(), u.copy(), v.copy()), frame._tags, frame.time)
         with self._changed:
-            self._last, self._written = kept, time.monotonic()
+            self._last, self._written = kept, time.perf_counter()
             if self.sides:
                 self._backlog.append(kept)
                 self._changed.notify()
@@ -100,7 +100,7 @@ class Studio:
                 if self._closed:
                     return None
                 self._changed.wait(IDLE_SECONDS / 3)
-                idle = time.monotonic() - self._written > IDLE_SECONDS
+                idle = time.perf_counter() - self._written > IDLE_SECONDS
                 if idle and self._last and not self._backlog:
                     return self._last, (*self.mains.values(), *self.sides)
             return self._backlog.popleft(), self.sides

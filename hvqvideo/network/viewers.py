@@ -38,7 +38,7 @@ class Viewer:
     def __init__(self, caller: Caller, muxer: Muxer, answered: Callable[["Viewer"], None]) -> None:
         self.caller, self.wishes = caller, caller.wishes
         self._muxer, self._answered = muxer, answered
-        self._chunk_since = now = time.monotonic()
+        self._chunk_since = now = time.perf_counter()
         self.link = Link(now)
         self.mark_spacing = 0.0  # seconds for which frames may go without a mark
         self.waiting_bytes = 0
@@ -51,7 +51,7 @@ class Viewer:
 
     def greet(self, status: Status, age: float) -> None:
         self.tell(status, age)
-        self.send(time.monotonic())
+        self.send(time.perf_counter())
 
     def tell(self, status: Status, age: float) -> None:
         if status != self._status and self.wishes.protocol > 1:
@@ -90,14 +90,14 @@ class Viewer:
 
     def finish(self, ended: bool) -> None:
         """Sends all that waits, and the stream's end if it has `ended`."""
-        now = time.monotonic()
+        now = time.perf_counter()
         while self._has_chunk():
             self._send_piece(now)
         if ended:
             self._transmit(FIRST | LAST, self._muxer.end(index=False), now, now)
 
     def acknowledge(self) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         self.link.answer(now, self.mark_spacing)
         self._answered(self)
         self.send(now)

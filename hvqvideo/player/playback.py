@@ -10,7 +10,8 @@ from ..container.reader import PacketReader
 from ..container.syntax import SOUND_RATE
 from ..decoder.decoder import Block, warm_up
 from ..errors import HvqError, HvqWarning
-from ..network.receiver import Picture, Receiver
+from ..network.connection import Connection
+from ..network.receiver import Decoding, Picture, Receiver
 from ..settings import thread_count
 from ..video.reader import FrameDecoder
 from .clock import Clock
@@ -145,7 +146,8 @@ class LivePlayback:
     """Shows each frame as it arrives. A pause holds the picture while the stream goes on."""
 
     def __init__(self, url: str, threads: int | None) -> None:
-        self._receiver = Receiver(url, threads, codebook=None, patience=math.inf)
+        warm_up()
+        self._receiver = Receiver(Connection(url, math.inf), Decoding(thread_count(threads)))
         self.name = self._receiver.connection.name
         self._blocks: list[Block] = []
         self._stepping = self.paused = False

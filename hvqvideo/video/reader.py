@@ -66,7 +66,7 @@ class FrameDecoder:
             return None
         if packet.key and self._max_pixels:
             with suppress(DamagedError):  # decoding will report it
-                _check_pixels(reader.name, read_sequence(packet.data), self._max_pixels)
+                check_pixels(reader.name, read_sequence(packet.data), self._max_pixels)
         try:
             frame = self.decoder.decode(packet.data)
         except HvqError as error:
@@ -121,7 +121,7 @@ class VideoReader:
         self._lock, self._process = threading.Lock(), os.getpid()
         self._piped = None if self._reader.seekable else self._decode(None)
         try:
-            _check_pixels(self._reader.name, self._reader.sequence, max_pixels)
+            check_pixels(self._reader.name, self._reader.sequence, max_pixels)
         except HvqError:
             self.close()
             raise
@@ -276,7 +276,7 @@ class VideoReader:
         return FrameDecoder(self._reader, self._threads, self._codebook, self._max_pixels)
 
 
-def _check_pixels(name: str, sequence: Sequence | None, limit: int | None) -> None:
+def check_pixels(name: str, sequence: Sequence | None, limit: int | None) -> None:
     if sequence and limit and sequence.width * sequence.height > limit:
         size = f"{sequence.width}x{sequence.height}"
         raise HvqError(f"{name}: a picture of {size} is larger than max_pixels={limit}")
