@@ -17,6 +17,7 @@ CALLS = {
     "Decoder": "(*, threads=None, codebook=None)",
     "Encoder": "(width, height, *, fps=30, qp=None, bitrate=None, bpp=None, preset='balanced', "
     "keyframe_interval=300, threads=None, codebook=None, format_version=2)",
+    "is_keyframe": "(data)",
     "open": "(file, mode='r', **options)",
     "serve": "(*, host='127.0.0.1', port=8765, token=None, cert=None, key=None, "
     "max_viewers=100, **options)",
@@ -39,7 +40,7 @@ MEMBERS = {
     },
     hvq.VideoWriter: {"write(frame)", "request_keyframe()", SET_RATE, "close()"},
     Server: {"write(frame)", SET_RATE, "close()", "viewers"},
-    RemoteVideo: {"width", "height", "fps", "close()"},
+    RemoteVideo: {"width", "height", "fps", "close()", "status", "age"},
 }
 CODING = "--qp --bitrate --bpp --preset --keyframe-interval --threads --codebook --config"
 CODING += " --lookahead --format-version"
@@ -64,7 +65,7 @@ def signature(function):
 
 
 def test_names():
-    classes = {"Frame", "HvqError", "HvqWarning", "VideoReader", "VideoWriter"}
+    classes = {"DamagedError", "Frame", "HvqError", "HvqWarning", "VideoReader", "VideoWriter"}
     assert set(hvq.__all__) == classes | CALLS.keys()
     assert all(getattr(hvq, name).__name__ == name for name in hvq.__all__)
 

@@ -162,7 +162,7 @@ class Audience:
         viewer, link = seat.viewer, seat.viewer.link
         if viewer.wishes.full_quality:
             return viewer.waiting_bytes > MAX_WAITING_BYTES
-        if viewer.wait(now) > MAX_LAG_SECONDS + 2 * link.round_trip:
+        if _lateness(viewer, now) > MAX_LAG_SECONDS + 2 * link.round_trip:
             return True
         return not seat.reduced and link.standing_delay(STANDING_SECONDS) > MAX_STANDING_DELAY
 

@@ -61,7 +61,7 @@ class RemoteVideo:
 
     @property
     def status(self) -> str:
-        """Either "live", or why no frames come: "stalled", "lost" (the camera) or "disconnected"."""
+        """Either "live", or why it is not: "stalled", "lost" (the camera) or "disconnected"."""
         return self._receiver.connection.health.state
 
     @property

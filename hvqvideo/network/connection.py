@@ -109,7 +109,7 @@ class Connection:
             except TimeoutError:
                 silence = time.perf_counter() - self._heard
                 if not self.has_status:  # such a server is as silent when only its camera is lost
-                    if self.health.age > protocol.SILENT_SECONDS * max(1, 1 / self.fps):
+                    if self.health.age > protocol.SILENT_SECONDS * max(1, 1 / float(self.fps)):
                         self.health.report(protocol.STALLED)
                 elif silence > give_up:
                     return

@@ -139,7 +139,7 @@ class Hub:
 
     async def _wind_down(self, code: int) -> None:
         self._reviewing.cancel()
-        self.websocket.close(close_connections=False)
+        self.websocket.server.close()
         viewers = list(self.audience.seats)
         for viewer in viewers:
             viewer.finish(ended=code == protocol.ENDED)

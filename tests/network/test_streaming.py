@@ -6,76 +6,21 @@ import socket
 import subprocess
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from fractions import Fraction
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 from live_support import PATIENCE, frames_in, number_in, numbered_frame, require, until
+from network_support import feeding, narrow_socket, port_of, raw, watch
 from websockets.exceptions import ConnectionClosed
-from websockets.sync.client import connect
 from websockets.sync.server import serve as plain_server
 
 import hvqvideo as hvq
 from hvqvideo.container.demuxer import Demuxer
 from hvqvideo.container.packets import FramePacket
-from hvqvideo.network import client, receiver, viewers
-
-
-@pytest.fixture(autouse=True)
-def patient_server(monkeypatch):
-    """A busy machine must not pass for a slow viewer."""
-    monkeypatch.setattr(viewers, "MAX_LAG_SECONDS", PATIENCE)
-
-
-@pytest.fixture
-def server():
-    with hvq.serve(port=0, token="sesame") as server:
-        yield server
-
-
-def watch(server, **options):
-    """A viewer that the server has counted, so that it gets the very next key frame."""
-    before = server.viewers
-    video = hvq.open(server.url, **options)
-    until(lambda: server.viewers > before)
-    return video
-
-
-def raw(server, **options):
-    return connect(server.url, proxy=None, close_timeout=0.1, ping_interval=None, **options)
-
-
-def port_of(server):
-    return urlsplit(server.url).port
-
-
-def narrow_socket(server):
-    """Left to itself, the system's receive buffer grows to take megabytes that nobody reads."""
-    narrow = socket.socket()
-    narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
-    narrow.connect(("127.0.0.1", port_of(server)))
-    return narrow
-
-
-@contextmanager
-def feeding(server, make=numbered_frame, period=0.02):
-    """Writes frames on a thread. Yields the list of numbers written."""
-    written, stop = [], threading.Event()
-
-    def feed():
-        while not stop.wait(period):
-            server.write(make(len(written)))
-            written.append(len(written))
-
-    thread = threading.Thread(target=feed)
-    thread.start()
-    try:
-        yield written
-    finally:
-        stop.set()
-        thread.join()
+from hvqvideo.network import audience, client, door, receiver
 
 
 def test_a_viewer_gets_every_frame_with_its_time_and_tags_until_the_end():
@@ -156,15 +101,15 @@ def test_a_reader_that_falls_behind_skips_ahead(server):
 
 
 def test_a_stalled_viewer_skips_to_a_key_frame_and_holds_nobody_up(monkeypatch):
-    monkeypatch.setattr(viewers, "MAX_LAG_SECONDS", 0.5)
+    monkeypatch.setattr(audience, "MAX_LAG_SECONDS", 0.5)
     with (
         hvq.serve(port=0, keyframe_interval=10**9) as server,
         raw(server, max_queue=1) as stalled,
         feeding(server) as written,
     ):
         until(lambda: server.viewers)
-        (state,) = server._audience.viewers
-        until(lambda: not state.in_step and not state.wants_keyframe)
+        (seat,) = server._hub.audience.seats.values()
+        until(lambda: seat.reduced)
         stalled_at = len(written)
         with hvq.open(server.url) as healthy:
             assert any(number_in(frame) > stalled_at + 10 for frame in healthy)
@@ -177,26 +122,24 @@ def test_a_stalled_viewer_skips_to_a_key_frame_and_holds_nobody_up(monkeypatch):
 
 
 def test_a_stalled_viewer_cannot_grow_the_servers_memory(monkeypatch):
-    monkeypatch.setattr(viewers, "MAX_UNSENT_BYTES", 100_000)
-    monkeypatch.setattr(viewers, "CLOSE_SECONDS", 0.1)
+    monkeypatch.setattr(audience, "MAX_LAG_SECONDS", 0.2)
+    monkeypatch.setattr(door, "CLOSE_SECONDS", 0.1)
     noise = np.random.default_rng(0).integers(0, 256, (2, 256, 256, 3), np.uint8)
-    with hvq.serve(port=0, qp=0) as server, raw(server, max_queue=1, sock=narrow_socket(server)):
-        until(lambda: server.viewers)
-        (state,) = server._audience.viewers
-        state.transport.get_extra_info("socket").setsockopt(
-            socket.SOL_SOCKET, socket.SO_SNDBUF, 4096
-        )
-        unsent = []
-        for number in range(80):
-            server.write(hvq.Frame.from_bgr(noise[number % 2]))
-            unsent.append(state.transport.get_write_buffer_size())
-        assert server._muxer.size > 2_000_000
-        assert unsent[-1] > 0
-        assert 100_000 < max(unsent) < 400_000
+    with (
+        hvq.serve(port=0, qp=0) as server,
+        raw(server, max_queue=1, sock=narrow_socket(server)),
+        feeding(server, lambda number: hvq.Frame.from_bgr(noise[number % 2])) as written,
+    ):
+        ((viewer, seat),) = until(lambda: list(server._hub.audience.seats.items()))
+        until(lambda: seat.reduced)
+        given_up_at = len(written)
+        until(lambda: len(written) > given_up_at + 30)  # two megabytes
+        assert viewer.waiting_bytes == 0
+        assert viewer.caller.transport.get_write_buffer_size() <= viewer.link.unanswered < 400_000
 
 
 def test_a_viewer_that_never_answers_is_dropped(server, monkeypatch):
-    monkeypatch.setattr(viewers, "MAX_SILENCE_SECONDS", 0.3)
+    monkeypatch.setattr(audience, "MAX_SILENCE_SECONDS", 0.3)
     with raw(server, max_queue=1) as viewer:
         viewer.recv(PATIENCE)  # the header: from here on it is counted
         with feeding(server):
@@ -237,7 +180,7 @@ def test_the_token_is_required(server, query):
 
 def test_by_default_it_listens_on_loopback_with_a_random_token():
     with hvq.serve(port=0) as one, hvq.serve(port=0) as other:
-        assert one._websocket.sockets[0].getsockname()[0] == "127.0.0.1"
+        assert one._hub.websocket.sockets[0].getsockname()[0] == "127.0.0.1"
         assert len(urlsplit(one.url).query) >= len("token=") + 32
         assert urlsplit(one.url).query != urlsplit(other.url).query
 
@@ -267,7 +210,7 @@ def test_a_viewer_that_sends_a_message_is_dismissed(server, message, code):
 
 def test_a_viewer_that_floods_pings_is_dropped(server):
     with raw(server) as viewer, pytest.raises(ConnectionClosed):
-        for number in range(2 * viewers.INCOMING_BURST_BYTES // 50):
+        for number in range(2 * door.INCOMING_BURST_BYTES // 50):
             viewer.ping(f"{number:100}")
         while True:
             viewer.recv(PATIENCE)
