@@ -107,13 +107,22 @@ class _Mapping:
 
     def _move(self, start: int, stop: int) -> None:
         self._offset = start - start % mmap.ALLOCATIONGRANULARITY
-        length, descriptor = stop - self._offset, self._file.fileno()
+        length = stop - self._offset
         try:
-            pages = mmap.mmap(descriptor, length, access=mmap.ACCESS_READ, offset=self._offset)
+            pages = _map(self._file.fileno(), self._offset, length)
             self._window = np.frombuffer(pages, np.uint8)
         except OSError:  # some network and virtual file systems cannot be mapped
             self._file.seek(self._offset)
             self._window = np.frombuffer(self._file.read(length), np.uint8)
+
+
+def _map(descriptor: int, offset: int, length: int) -> mmap.mmap:
+    """On Windows, mapping rewinds the descriptor, behind the back of the file's buffer."""
+    position = os.lseek(descriptor, 0, os.SEEK_CUR)
+    try:
+        return mmap.mmap(descriptor, length, access=mmap.ACCESS_READ, offset=offset)
+    finally:
+        os.lseek(descriptor, position, os.SEEK_SET)
 
 
 class Y4mWriter:

@@ -126,6 +126,7 @@ def test_an_edit_after_import_does_not_leave_the_old_code_in_the_cache(install):
     assert install.run()[0] == "42\n"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="no variable moves its cache folder")
 def test_an_install_with_nowhere_to_write_works_and_says_what_to_do(install):
     blocked = install.package / "__pycache__"
     blocked.touch()  # unlike permissions, a file in a folder's place also stops root

@@ -161,6 +161,7 @@ def test_interruption_harms_nothing(cli, coded, tmp_path, monkeypatch, target):
     assert set(os.listdir(tmp_path)) == {"clip.mp4", "coded.hvq", old.name}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="its SIGTERM cannot be caught")
 def test_sigterm_leaves_nothing(tmp_path):
     with subprocess.Popen(
         [*HVQ, "encode", "-", tmp_path / "out.hvq"], stdin=subprocess.PIPE
@@ -288,6 +289,8 @@ def test_transcode_from_python(footage, tmp_path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["100% %d.mp4", "in%d.png", "in%d.tga", "in 5%.png", "in*.tga"])
 def test_pattern_characters_in_a_file_s_name(tmp_path, encode, name):
+    if "*" in name and sys.platform == "win32":
+        pytest.skip("its names cannot hold a star")
     path = tmp_path / f"plain{name[-4:]}"
     if name.endswith("mp4"):
         make_video(path, [quarters()])

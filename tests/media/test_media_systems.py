@@ -4,6 +4,7 @@ import errno
 import io
 import itertools
 import json
+import mmap
 import os
 import shutil
 import signal
@@ -79,6 +80,19 @@ def test_closed_pipe_is_einval(cli, coded, monkeypatch, line):
         monkeypatch.setattr(sys, "stdout", pipe)
         assert cli(*(word.format(coded) for word in line.split())) == (0, "", "")
         monkeypatch.undo()
+
+
+def test_mapping_a_file_rewinds_it(coded, encode, export, monkeypatch):
+    def rewinding(descriptor, *more, **options):
+        mapped.append(descriptor)
+        os.lseek(descriptor, 0, os.SEEK_SET)
+        return real(descriptor, *more, **options)
+
+    raw, _ = export(coded, "out.y4m")
+    real, mapped = mmap.mmap, []
+    monkeypatch.setattr(mmap, "mmap", rewinding)
+    assert len(frames_of(encode(raw)[0])) == 30
+    assert mapped
 
 
 def test_einval_from_a_file_is_an_error():
