@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .color.spaces import BT709, SRGB, UNSTATED, shown_as_is
+from .color.spaces import UNSTATED, shown_as_is
 from .errors import HvqError
 from .planes import Pixels, Planes, check_array, check_planes
 from .settings import check_positive, check_size
@@ -110,13 +110,6 @@ class Frame:
 
             to_srgb(image, tags.primaries, tags.transfer, bgr)
         return image
-
-    def _in_bt709(self) -> "Frame":
-        """The same colours, for a format that can name neither primaries nor a transfer."""
-        if shown_as_is(self._tags.primaries, self._tags.transfer):
-            return self
-        tags = self._tags._replace(primaries=BT709, transfer=SRGB)
-        return Frame(_convert(self.to_rgb(), tags, bgr=False), tags, self._time)
 
     @property
     def planes(self) -> Planes:

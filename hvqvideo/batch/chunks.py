@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from .. import __version__
 from ..container.writer import PacketWriter
 from ..errors import HvqError
-from ..frame import Frame
 from ..media.reading.source import open_source
 from ..media.timeline import SAME_TIME, Selection
+from ..media.uniform import for_format_1
 from ..video.encoding import StreamEncoder
 
 MIN_FRAMES = 60  # a shorter chunk would spend too much on its key frame
@@ -70,10 +70,10 @@ def encode_chunk(chunk: Chunk) -> Part:
     _check_wanted(chunk)
     path = Path(chunk.folder, f"{secrets.token_hex(8)}.part")
     first = following = None
-    end_time = 0.0
+    end_time, version = 0.0, chunk.options["format_version"]
     with (
         open_source(chunk.source, chunk.selection, threads=chunk.options["threads"]) as source,
-        PacketWriter(path, source.fps, version=chunk.options["format_version"]) as writer,
+        PacketWriter(path, source.fps, version=version) as writer,
     ):
         encoder = StreamEncoder(writer, chunk.options | {"fps": source.fps})
         for time, duration, frame in source.timed_frames(chunk.begin):
@@ -82,7 +82,7 @@ def encode_chunk(chunk: Chunk) -> Part:
                 following = time
                 break
             _check_wanted(chunk)
-            encoder.write_frame(Frame(frame.planes, frame._tags, time))
+            encoder.write_frame(for_format_1(frame, source.notice) if version == 1 else frame)
             end_time = time + duration
         encoder.finish()
     totals = writer.muxer.frames, writer.muxer.size

@@ -20,7 +20,7 @@ from ..errors import HvqError, HvqWarning
 from ..media.notices import Notices
 from ..media.output import PIPE, draft_name, open_output
 from ..media.reading.source import Source, open_source
-from ..media.transcode import Job, Outcome, check_encodable, encode
+from ..media.transcode import Job, Outcome, check_encodable, encode, stream_writer
 from ..settings import Settings
 from ..video.encoding import file_options
 from .chunks import MAX_CHUNKS, WANTED, Chunk, Part, spans
@@ -154,20 +154,18 @@ def _meet(before: Part, after: Part) -> bool:
 def _join(
     parts: list[Part], sound: Path, source: Source, job: Job, options: dict[str, Any]
 ) -> Outcome:
-    codebook, version = options["codebook"], options["format_version"]
     if not any(part.frames for part in parts):
         raise HvqError(f"{source.name} has no frames in the span asked for")
     for part in parts:
         for text in part.notices:
             name = os.path.abspath(job.source)
             warnings.warn(text.replace(name, source.name, 1), HvqWarning, stacklevel=1)
-    track = source.sound.track if source.sound else None
     end_time = max(part.end_time for part in parts)
     with (  # closed at once after an error too, since Windows cannot remove an open file
         closing(_packets(*(part.path for part in parts))) as frames,
         closing(_packets(sound)) as samples,
         open_output(job.target, job.overwrite, [job.source]) as file,
-        PacketWriter(file, source.fps, sound=track, codebook=codebook, version=version) as writer,
+        stream_writer(file, source, options) as writer,
     ):
         for packet in heapq.merge(frames, samples, key=_time_of):
             writer.write(packet)

@@ -20,6 +20,8 @@ def command(
     start: options.Start = None,
     duration: options.Duration = None,
     no_audio: options.NoAudio = False,
+    no_metadata: options.NoMetadata = False,
+    max_pixels: options.MaxPixels = None,
     threads: options.Threads = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -27,7 +29,9 @@ def command(
 
     Damaged input gives exit status 3, and all that could be saved is written.
     """
-    selection = options.selection(size, fps, start, duration)
+    selection = options.selection(
+        size, fps, start, duration, metadata=not no_metadata, max_pixels=max_pixels
+    )
     from ..media.transcode import Job, decode
 
     with reporting("decoding") as progress:

@@ -23,7 +23,12 @@ def command(
     fps: options.Fps = None,
     start: options.Start = None,
     duration: options.Duration = None,
+    input_fps: options.InputFps = None,
+    video_track: options.VideoTrack = None,
+    audio_track: options.AudioTrack = None,
     no_audio: options.NoAudio = False,
+    no_metadata: options.NoMetadata = False,
+    max_pixels: options.MaxPixels = None,
     out_dir: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Encode every IN, files and folders, into this folder."),
@@ -43,7 +48,13 @@ def command(
     """
     paths = options.expanded(paths) if out_dir else [options.one_input(paths[0]), *paths[1:]]
     _check_paths(paths, out_dir)
-    selection = options.selection(size, fps, start, duration)
+    selection = replace(
+        options.selection(size, fps, start, duration, metadata=not no_metadata),
+        input_fps=options.parse_fps(input_fps),
+        video_track=video_track,
+        audio_track=audio_track,
+        max_pixels=max_pixels,
+    )
     from ..batch.parallel import encode_on
     from ..batch.pools import open_pool
     from ..media.transcode import Job

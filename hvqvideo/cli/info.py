@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import HvqError
-from .options import one_input
+from ..errors import HvqError, printable
+from ..media.timeline import Selection
+from .options import MaxPixels, one_input
 from .progress import DAMAGED, Progress, count_of, format_bitrate, format_bytes
 
 if TYPE_CHECKING:
     from ..container.reader import PacketReader
+
+COLOUR_KEYS = ("matrix_stated", "primaries", "transfer")
 
 
 def command(
@@ -20,6 +23,7 @@ def command(
     check: Annotated[
         bool, typer.Option("--check", help="Decode every frame and list damage (exit status 3).")
     ] = False,
+    max_pixels: MaxPixels = None,
 ) -> None:
     """Describe an .hvq file."""
     from ..container.reader import PacketReader
@@ -28,16 +32,16 @@ def command(
     if file == "-" and sys.stdin.isatty():
         raise HvqError("standard input is a terminal; pipe a stream into it, or name a file")
     with PacketReader(sys.stdin.buffer if file == "-" else file, warn=False) as reader:
-        facts = _facts(reader, check)
+        facts = _facts(reader, check, Selection(max_pixels=max_pixels).max_pixels)
     print(json.dumps(facts, indent=2) if as_json else "\n".join(_lines(facts)))
     if check and facts["damage"]:
         raise typer.Exit(DAMAGED)
 
 
-def _decodable_frames(reader: "PacketReader") -> int:
+def _decodable_frames(reader: "PacketReader", max_pixels: int | None) -> int:
     from ..video.reader import FrameDecoder
 
-    decoder, count = FrameDecoder(reader), 0
+    decoder, count = FrameDecoder(reader, max_pixels=max_pixels), 0
     with Progress("Checking") as progress:
         for packet in reader.frames():
             count += decoder.decode(packet) is not None
@@ -46,8 +50,8 @@ def _decodable_frames(reader: "PacketReader") -> int:
     return count
 
 
-def _facts(reader: "PacketReader", check: bool) -> dict[str, Any]:
-    decoded = _decodable_frames(reader) if check else None
+def _facts(reader: "PacketReader", check: bool, max_pixels: int | None) -> dict[str, Any]:
+    decoded = _decodable_frames(reader, max_pixels) if check else None
     index = reader.survey()
     duration = index.end_time - reader.start_time if index.frames else 0.0
     return {
@@ -60,6 +64,7 @@ def _facts(reader: "PacketReader", check: bool) -> dict[str, Any]:
         "bytes": reader.length,
         "bitrate": round(8 * reader.length / duration) if duration > 0 else 0,
         "sound": _sound(reader, index.sound_end),
+        **_metadata(reader),
         "indexed": index.stored if reader.seekable else None,
         "checked": check,
         "damage": [str(damage) for damage in reader.damage],
@@ -71,7 +76,7 @@ def _picture(reader: "PacketReader") -> dict[str, Any]:
 
     if reader.sequence is None:
         return dict.fromkeys(
-            ["width", "height", "pixel_aspect", "matrix", "full_range", "codebook"]
+            ["width", "height", "pixel_aspect", "matrix", "full_range", "codebook", *COLOUR_KEYS]
         )
     tags, identity = reader.sequence.tags, reader.sequence.codebook
     source = (
@@ -83,8 +88,30 @@ def _picture(reader: "PacketReader") -> dict[str, Any]:
         "pixel_aspect": f"{tags.pixel_aspect.numerator}:{tags.pixel_aspect.denominator}",
         "matrix": tags.matrix,
         "full_range": tags.full_range,
+        **{key: getattr(tags, key) for key in COLOUR_KEYS},
         "codebook": {"identity": identity.hex(), "source": source},
     }
+
+
+def _metadata(reader: "PacketReader") -> dict[str, Any]:
+    from ..container.metadata import format_utc
+
+    title, time, chapters = reader.metadata
+    return {
+        "title": title,
+        "creation_time": time and format_utc(time),
+        "chapters": [chapter._asdict() for chapter in chapters],
+    }
+
+
+def _colour(facts: dict[str, Any]) -> str:
+    from ..color import spaces
+
+    words = [facts["matrix"] + ("" if facts["matrix_stated"] else " (assumed)")]
+    words.append(f"{'full' if facts['full_range'] else 'limited'} range")
+    if not spaces.shown_as_is(facts["primaries"], facts["transfer"]):
+        words.append(spaces.describe(facts["primaries"], facts["transfer"]))
+    return ", ".join(words)
 
 
 def _sound(reader: "PacketReader", end: int) -> dict[str, Any] | None:
@@ -105,7 +132,7 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     if facts["width"]:
         rows += [
             ("picture", "{width}x{height}, pixel aspect {pixel_aspect}".format(**facts)),
-            ("colour", f"{facts['matrix']}, {'full' if facts['full_range'] else 'limited'} range"),
+            ("colour", _colour(facts)),
             ("codebook", "{identity}, {source}".format(**facts["codebook"])),
         ]
     start = f", from {facts['start']:.3f} s" if facts["start"] else ""
@@ -117,5 +144,10 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     if sound := facts["sound"]:
         channels = count_of(sound["channels"], "channel")
         rows.append(("sound", f"Opus, {channels}, {sound['duration']:.3f} s"))
+    named = ("title", facts["title"]), ("created", facts["creation_time"])
+    rows += [(name, text) for name, text in named if text]
+    rows += [
+        ("chapter", "{start:.3f} to {end:.3f} s: {title}".format(**c)) for c in facts["chapters"]
+    ]
     rows += [("damage", text) for text in facts["damage"] or ["none"] * facts["checked"]]
-    return [f"{name:<10}{text}" for name, text in rows]
+    return [f"{name:<10}{printable(text)}" for name, text in rows]

@@ -25,6 +25,13 @@ Fps = Annotated[str | None, option("RATE", "Frames a second, such as 25 or 30000
 Start = Annotated[str | None, option("TIME", "Where to begin: seconds, or [H:]M:S.")]
 Duration = Annotated[str | None, option("TIME", "How much to take: seconds, or [H:]M:S.")]
 NoAudio = Annotated[bool, typer.Option("--no-audio", help="Leave the sound out.")]
+NoMetadata = Annotated[
+    bool, typer.Option("--no-metadata", help="Leave out the title, creation time and chapters.")
+]
+InputFps = Annotated[str | None, option("RATE", "The true rate of a raw stream or of pictures.")]
+VideoTrack = Annotated[int | None, option("N", "The video track, from 0. Default: the best.")]
+AudioTrack = Annotated[int | None, option("N", "The sound track, from 0. Default: a player's.")]
+MaxPixels = Annotated[int | None, option("N", "Refuse an input whose pictures have more pixels.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", "-y", help="Replace an existing output.")]
 
 
@@ -73,7 +80,7 @@ def parse_time(name: str, text: str | None) -> float | None:
 
 
 def selection(
-    size: str | None, fps: str | None, start: str | None, duration: str | None
+    size: str | None, fps: str | None, start: str | None, duration: str | None, **more: Any
 ) -> Selection:
     times = parse_time("start", start), parse_time("duration", duration)
-    return Selection(parse_size(size), parse_fps(fps), *times)
+    return Selection(parse_size(size), parse_fps(fps), *times, **more)

@@ -15,22 +15,27 @@ _WHITE = 1 << 14  # in linear light: enough for five steps between sRGB's darkes
 
 def to_srgb(image: Pixels, primaries: int, transfer: int, bgr: bool) -> None:
     """Changes a contiguous image in place."""
-    transfer = transfer if transfer == spaces.GAMMA_28 else spaces.SRGB
-    _convert(image, _shares(primaries, transfer, bgr), _signals())
+    _convert(image, _shares(primaries, transfer, spaces.BT709, bgr), _signals(spaces.SRGB))
+
+
+def to_space(image: Pixels, source: tuple[int, int], target: tuple[int, int]) -> None:
+    """As `to_srgb`, for an RGB image, from one (primaries, transfer) to any other."""
+    _convert(image, _shares(*source, target[0], False), _signals(target[1]))
 
 
 @cache
-def _shares(primaries: int, transfer: int, bgr: bool) -> NDArray[np.int32]:
+def _shares(primaries: int, transfer: int, target: int, bgr: bool) -> NDArray[np.int32]:
     """By channel and level: the light that it gives to each of the three results."""
-    matrix = spaces.to_bt709(primaries)
+    matrix = spaces.between(primaries, target)
+    transfer = transfer if transfer == spaces.GAMMA_28 else spaces.SRGB
     columns = (matrix[::-1, ::-1] if bgr else matrix).T
     light = spaces.to_light(np.linspace(0, 1, 256), transfer) * _WHITE
     return np.rint(columns[:, None, :] * light[:, None]).astype(np.int32).ravel()
 
 
 @cache
-def _signals() -> Pixels:
-    return np.rint(255 * spaces.to_signal(np.linspace(0, 1, _WHITE + 1))).astype(np.uint8)
+def _signals(transfer: int) -> Pixels:
+    return np.rint(255 * spaces.to_signal(np.linspace(0, 1, _WHITE + 1), transfer)).astype(np.uint8)
 
 
 @entry

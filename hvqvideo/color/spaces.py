@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 
-BT709, UNSTATED, BT2020 = 1, 2, 9
+BT709, UNSTATED, DISPLAY_P3 = 1, 2, 12
 GAMMA_28, SRGB = 5, 13
-STANDARD_DEFINITION = (5, 6, 7)  # primaries so near BT.709's that most players ignore them
 
 
 class Primaries(NamedTuple):
@@ -86,6 +85,6 @@ def to_xyz(primaries: int) -> Floats:
     return adaptation @ (colours * np.linalg.solve(colours, white))
 
 
-def to_bt709(primaries: int) -> Floats:
-    """The matrix from linear RGB with these primaries to linear RGB with BT.709's."""
-    return np.linalg.solve(to_xyz(BT709), to_xyz(primaries)).astype(np.float64)
+def between(primaries: int, target: int = BT709) -> Floats:
+    """The matrix from linear RGB with these primaries to linear RGB with the target's."""
+    return np.linalg.solve(to_xyz(target), to_xyz(primaries)).astype(np.float64)

@@ -1,6 +1,7 @@
 """What belongs to a stream as a whole: its title, when it began, and its chapters."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -52,6 +53,23 @@ class Metadata(NamedTuple):
         """What it holds, in words for a notice."""
         names = "title", "creation time", "chapters"
         return [name for name, value in zip(names, self, strict=True) if value]
+
+    def moved(self, origin: float) -> "Metadata":
+        """With the chapters timed from `origin`."""
+        chapters = (Chapter(start - origin, end - origin, t) for start, end, t in self.chapters)
+        return self._replace(chapters=tuple(chapters))
+
+    def part(self, begin: float, length: float) -> "Metadata":
+        """That of a span, which starts later and has only its share of the chapters."""
+        time = None
+        with suppress(OverflowError):
+            time = self.creation_time and self.creation_time + timedelta(seconds=begin)
+        chapters = (
+            Chapter(max(start, 0), min(end, length), title)
+            for start, end, title in self.moved(begin).chapters
+            if start < length and (start >= 0 or end > 0)
+        )
+        return Metadata(self.title, time, tuple(chapters))
 
     def pack(self) -> bytes:
         """Empty if there is nothing to say."""

@@ -72,11 +72,10 @@ class Chain:
                 return pictures
 
 
-def side_data(picture: av.VideoFrame, kind: str) -> bytes | None:
-    """Use this, never `picture.side_data`: PyAV 18 frees a colour profile's name twice."""
+def side_data(picture: av.VideoFrame) -> dict[str, bytes]:
+    """By kind, without the colour profile: PyAV 18 would free the name of a PNG's twice."""
     (bare,) = Chain(Layout.of(picture), ["sidedata=mode=delete:type=ICC_PROFILE"]).run(picture)
-    found = bare.side_data.get(kind)
-    return None if found is None else bytes(found)
+    return {kind.name: bytes(data) for kind, data in bare.side_data.items()}
 
 
 def planes_of(picture: av.VideoFrame) -> Planes:
@@ -101,4 +100,5 @@ def to_picture(frame: Frame) -> av.VideoFrame:
         view[:] = plane
     picture.colorspace = MATRIX_CODES[frame.matrix]
     picture.color_range = FULL if frame.full_range else LIMITED
+    picture.color_primaries, picture.color_trc = frame._tags.primaries, frame._tags.transfer
     return picture

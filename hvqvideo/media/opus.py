@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple, cast
 
 import av
@@ -13,6 +14,7 @@ from ..container.packets import SoundPacket, SoundTrack
 from ..container.syntax import SOUND_RATE
 from ..errors import HvqError
 from .filters import explained
+from .notices import Notices
 from .reading.reader import Sound
 
 Samples = NDArray[np.float32]
@@ -20,6 +22,9 @@ Samples = NDArray[np.float32]
 SAMPLE_TIME = Fraction(1, SOUND_RATE)
 # Opus's layouts, by their number of channels.
 LAYOUTS = dict(enumerate(("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1"), start=1))
+# Layouts with one pair of surround speakers have it at the side or at the back, to one effect.
+SIDE_AS_BACK = {"SL": "BL", "SR": "BR"}
+PROBE_SAMPLES, PROBE_CYCLES = 4800, 3  # tones of 30 Hz, 60 Hz and so on, which any channel passes
 CHANNEL_BITRATE = 48_000
 TOLERANCE = SOUND_RATE * 30 // 1000  # timestamps wobble; sound is moved only if it is out by more
 LONGEST_FILL = SOUND_RATE // 5  # a longer gap is kept as a gap, rather than coded as silence
@@ -37,6 +42,27 @@ def clip(pcm: Pcm, begin: float, end: float) -> Pcm:
     count = len(pcm.samples)
     first, stop = (round(min(max(edge - pcm.position, 0), count)) for edge in (begin, end))
     return Pcm(pcm.position + first, pcm.samples[first:stop])
+
+
+def channels_for(layout: av.AudioLayout, notice: Notices) -> int:
+    """Of the smallest Opus layout that has a place for each of this one's channels."""
+    names = {channel.name for channel in layout.channels}
+    if len(names) < layout.nb_channels or layout.name.endswith("channels"):  # no places are named
+        if layout.nb_channels in LAYOUTS:
+            return layout.nb_channels
+        notice(f"{layout.nb_channels} channels of sound are mixed down to stereo")
+        return 2
+    for count, name in LAYOUTS.items():
+        places = {channel.name for channel in av.AudioLayout(name).channels}
+        if count >= len(names) and _surround(names) <= _surround(places):
+            return count
+    count = len(names) if len(names) <= 2 else max(LAYOUTS)
+    notice(f"sound in {layout.name} is mixed to {LAYOUTS[count]}")
+    return count
+
+
+def _surround(names: set[str]) -> set[str]:
+    return names if "BL" in names else {SIDE_AS_BACK.get(name, name) for name in names}
 
 
 class Resampler:
@@ -68,7 +94,7 @@ class Blocks:
 
     def __init__(self, context: av.AudioCodecContext, start: int, longest_fill: int) -> None:
         self._size, self._layout = context.frame_size, context.layout.name
-        self._longest_fill = longest_fill
+        self.longest_fill = longest_fill
         self._silence = np.zeros((self._size, context.channels), np.float32)
         self._held: Samples = self._silence[:0]
         self.end = start
@@ -79,7 +105,7 @@ class Blocks:
             return
         if gap < -TOLERANCE:
             samples = samples[-gap:]
-        elif gap > self._longest_fill:
+        elif gap > self.longest_fill:
             # One whole block of silence, since the encoder's output lags its input.
             yield from self._fill(-len(self._held) % self._size + self._size)
             self.end = pcm.position
@@ -110,6 +136,27 @@ class Blocks:
 
 def encode(sound: Iterable[Pcm | None], channels: int, start: int, richness: float = 1) -> Sound:
     """Codes sound that begins at position `start`. `richness` scales the usual bitrate."""
+    if channels > 2:
+        order = _encoder_order(channels)
+        sound = (pcm and Pcm(pcm.position, pcm.samples[:, order]) for pcm in sound)
+    return _encode(sound, channels, start, richness)
+
+
+@cache
+def _encoder_order(channels: int) -> NDArray[np.intp]:
+    """For each of the encoder's inputs, the channel that it comes out of.
+
+    FFmpeg's encoder shuffles 5.0 and 6.1. Listening to it stays right when that is mended.
+    """
+    cycles = PROBE_CYCLES * np.arange(1, channels + 1)
+    tones = np.sin(2 * np.pi * np.outer(np.arange(PROBE_SAMPLES) / PROBE_SAMPLES, cycles)) / 4
+    track, packets = _encode([Pcm(0, tones.astype(np.float32))], channels, 0, 1)
+    decoder = OpusDecoder(track)
+    heard = np.concatenate([decoder.decode(packet).samples for packet in packets if packet])
+    return np.abs(tones.T @ heard[:PROBE_SAMPLES]).argmax(axis=1)
+
+
+def _encode(sound: Iterable[Pcm | None], channels: int, start: int, richness: float) -> Sound:
     with explained("cannot code the sound"):
         context = cast(av.AudioCodecContext, av.CodecContext.create("libopus", "w"))
         context.sample_rate, context.time_base = SOUND_RATE, SAMPLE_TIME

@@ -9,10 +9,10 @@ from typing import Any
 
 import av
 
+IS_18 = av.__version__.startswith("18.")
 # Of `av.open`. Version 18 would raise on a tag that is not UTF-8; 19 always escapes its bytes.
-TAG_OPTIONS: dict[str, Any] = (
-    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
-)
+TAG_OPTIONS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if IS_18 else {}
+EXIF = "UNKNOWN_31" if IS_18 else "EXIF"  # a kind of side data
 
 
 def ratio(value: Any) -> Fraction | None:

@@ -3,10 +3,11 @@
 import itertools
 import os
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 from ..container.packets import SoundPacket
 from ..container.writer import PacketWriter
@@ -14,17 +15,22 @@ from ..errors import HvqError
 from ..frame import Frame
 from ..settings import CodebookSource, thread_count
 from ..video.encoding import StreamEncoder, file_options
+from .ahead import reading_ahead
+from .names import FOREIGN_SUFFIXES
 from .notices import Notices
-from .output import PIPE, PathLike, check_target, open_output, staged
+from .output import PIPE, PathLike, check_stream_name, check_target, open_output, staged
 from .reading.source import WHOLE, Source, open_source
 from .sequence import PICTURE_CODECS, Pattern
 from .timeline import Selection, Timed
+from .uniform import for_format_1, in_srgb
 from .y4m import Y4mWriter
+
+Item: TypeAlias = Timed[Frame] | SoundPacket
 
 VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm")
 EXPORT_SUFFIXES = (*VIDEO_SUFFIXES, ".y4m", *PICTURE_CODECS)
-# A stream under one of these names would only mislead.
-FOREIGN_SUFFIXES = (*EXPORT_SUFFIXES, ".avi", ".gif", ".ts", ".mpg", ".flv", ".wmv", ".h264")
+READ_AHEAD_PIXELS = 12 * 1920 * 1080  # enough to even out the bursts of a look-ahead
+LEAST_WEIGHT = 1 << 15  # of sound or a tiny frame, so that no count of them is unbounded
 
 
 @dataclass
@@ -49,6 +55,10 @@ class Job:
     overwrite: bool = False
     progress: Callable[[Outcome], None] = field(default=lambda outcome: None)
 
+    def __post_init__(self) -> None:
+        if not self.audio and self.selection.audio_track is not None:
+            raise HvqError("a sound track is chosen, and the sound is left out; do one of the two")
+
     @property
     def suffix(self) -> str:
         return Path(self.target).suffix.lower()
@@ -71,20 +81,27 @@ def transcode(
     fps: float | Fraction | None = None,
     start: float | None = None,
     duration: float | None = None,
+    input_fps: float | Fraction | None = None,
+    video_track: int | None = None,
+    audio_track: int | None = None,
     audio: bool = True,
+    metadata: bool = True,
+    max_pixels: int | None = None,
     codec: str | None = None,
     overwrite: bool = False,
 ) -> None:
     """Converts a video or pictures to .hvq, or to the other format that `target` names.
 
     `qp` to `codebook` are as for `Encoder`, and `codec` is for other formats. `size` is
-    (width, height); `start` and `duration` are seconds. Whatever is changed, left out or lost
-    gets an `HvqWarning`. `target` appears only once it is whole.
+    (width, height); `start` and `duration` are seconds; tracks count from 0. Whatever is changed,
+    left out or lost gets an `HvqWarning`. `target` appears only once it is whole.
     """
     for path in source, target:
         if not isinstance(path, str | os.PathLike):
             raise HvqError(f"transcode takes paths, not {type(path).__name__}")
-    job = Job(source, target, Selection(size, fps, start, duration), audio, overwrite)
+    tracks = video_track, audio_track
+    selection = Selection(size, fps, start, duration, input_fps, *tracks, metadata, max_pixels)
+    job = Job(source, target, selection, audio, overwrite)
     coding = {"qp": qp, "bitrate": bitrate, "bpp": bpp, "preset": preset, "codebook": codebook}
     coding |= {"keyframe_interval": keyframe_interval, "lookahead": lookahead}
     coding["format_version"] = format_version
@@ -101,9 +118,8 @@ def transcode(
 
 def check_encodable(job: Job) -> None:
     """Refuses a target that should not become an .hvq stream, before any work is done."""
-    if job.suffix in FOREIGN_SUFFIXES:
-        raise HvqError(f"{job.target} is not named as an .hvq file; `hvq decode` writes the others")
     if job.target != PIPE:
+        check_stream_name(job.target)
         check_target(job.target, job.overwrite, [job.source])
 
 
@@ -118,16 +134,26 @@ def encode(job: Job, options: dict[str, Any]) -> Outcome:
         return _encode(source, file, options, job)
 
 
+def stream_writer(file: BinaryIO, source: Source, options: dict[str, Any]) -> PacketWriter:
+    return PacketWriter(
+        file,
+        source.fps,
+        sound=source.sound.track if source.sound else None,
+        codebook=options["codebook"],
+        version=options["format_version"],
+        metadata=source.metadata,
+    )
+
+
 def _encode(source: Source, file: BinaryIO, options: dict[str, Any], job: Job) -> Outcome:
-    outcome, track = Outcome(), source.sound.track if source.sound else None
-    codebook, version = options["codebook"], options["format_version"]
-    with PacketWriter(file, source.fps, sound=track, codebook=codebook, version=version) as writer:
+    outcome, old = Outcome(), options["format_version"] == 1
+    with stream_writer(file, source, options) as writer, _items(source, options) as items:
         encoder = StreamEncoder(writer, options | {"fps": source.fps})
-        for item in _counted(source, outcome, job):
+        for item in _counted(items, source.duration, outcome, job):
             if isinstance(item, SoundPacket):
                 encoder.write_sound(item)
                 continue
-            encoder.write_frame(item.picture)
+            encoder.write_frame(for_format_1(item.picture, source.notice) if old else item.picture)
             outcome.size = writer.muxer.size
         encoder.finish()
         writer.close(source.end_time)
@@ -135,12 +161,23 @@ def _encode(source: Source, file: BinaryIO, options: dict[str, Any], job: Job) -
     return outcome
 
 
-def _counted(source: Source, outcome: Outcome, job: Job) -> Iterator[Timed[Frame] | SoundPacket]:
-    total = source.duration
-    for item in source.items():
+def _items(source: Source, options: dict[str, Any]) -> AbstractContextManager[Iterator[Item]]:
+    if source.decodes_apart and thread_count(options.get("threads")) > 1:
+        return reading_ahead(source.items(), _weight, READ_AHEAD_PIXELS)
+    return nullcontext(source.items())
+
+
+def _weight(item: Item) -> int:
+    return max(LEAST_WEIGHT, item.picture.planes[0].size if isinstance(item, Timed) else 0)
+
+
+def _counted(
+    items: Iterator[Item], total: float | None, outcome: Outcome, job: Job
+) -> Iterator[Item]:
+    for item in items:
         if isinstance(item, Timed):
             outcome.frames += 1
-            outcome.seconds = source.end_time
+            outcome.seconds = item.time + item.duration
             outcome.fraction = outcome.seconds / total if total else None
         yield item
         job.progress(outcome)
@@ -155,7 +192,9 @@ def decode(job: Job, codec: str | None, threads: int | None, only_hvq: bool = Tr
         notice = Notices("standard output" if job.target == PIPE else os.fspath(job.target))
         if job.audio and source.has_sound and not sound:
             notice(f"the sound is left out, since {suffix} cannot hold it")
-        items = _counted(source, outcome, job)
+        if suffix not in VIDEO_SUFFIXES and source.metadata.present:
+            notice(f"{suffix} holds no metadata; left out: {', '.join(source.metadata.present)}")
+        items = _counted(source.items(), source.duration, outcome, job)
         frames = (item.picture for item in items if isinstance(item, Timed))
         if suffix in VIDEO_SUFFIXES:
             from .writing.export import export
@@ -195,6 +234,7 @@ def _write_pictures(frames: Iterator[Frame], job: Job, notice: Notices) -> int:
     from .writing.stills import write_picture, write_sequence
 
     target, inputs = os.fspath(job.target), [os.fspath(job.source)]
+    frames = (in_srgb(frame, notice, "a picture") for frame in frames)
     if pattern := Pattern.parse(target):
         return write_sequence(frames, pattern, job.overwrite, inputs)
     first, *more = itertools.islice(frames, 2)

@@ -11,18 +11,20 @@ import numpy as np
 
 from ..container.pipes import can_seek, writing_to
 from ..errors import HvqError
-from ..frame import Frame, Tags, _tags
+from ..frame import Frame, Tags, _tags, assumed_matrix
 from ..planes import Pixels, Planes
 from ..settings import check_size
 from .notices import Notices
 from .timeline import DEFAULT_FPS, as_rate
+from .uniform import in_srgb, like
 
 MAGIC = b"YUV4MPEG2 "
 FRAME_LINE = b"FRAME\n"
 MAX_LINE = 1024
 NATIVE_CHROMA = ("420", "420jpeg", "420mpeg2", "420paldv")
 FULL_RANGE = "XCOLORRANGE=FULL"
-BT709 = "XMATRIX=709"  # our own: the format has no such tag, and readers skip what starts with X
+# Our own: the format has no such tag, and readers skip what starts with X.
+MATRIX_TAGS = {"bt601": "XMATRIX=601", "bt709": "XMATRIX=709"}
 WINDOW_BYTES = 16 << 20  # of the file mapped at a time, since mapped pages count as memory in use
 
 
@@ -49,7 +51,8 @@ def parse_header(line: bytes, name: str) -> Header:
     try:
         width, height = check_size(int(fields["W"]), int(fields["H"]))
         fps, aspect = _ratio(fields.get("F")) or DEFAULT_FPS, _ratio(fields.get("A")) or 1
-        tags = _tags("bt709" if BT709 in words else "bt601", FULL_RANGE in words, aspect)
+        stated = next((matrix for matrix, tag in MATRIX_TAGS.items() if tag in words), None)
+        tags = _tags(stated or assumed_matrix(width, height), FULL_RANGE in words, aspect)
         if not line.endswith(b"\n") or not as_rate(fps):
             raise ValueError
     except (KeyError, ValueError):
@@ -57,7 +60,7 @@ def parse_header(line: bytes, name: str) -> Header:
     except HvqError as error:
         raise HvqError(f"{name}: {error}") from None
     native = fields.get("C", "420") in NATIVE_CHROMA and fields.get("I", "p") in ("p", "?")
-    return Header(width, height, fps, tags, native)
+    return Header(width, height, fps, tags._replace(matrix_stated=bool(stated)), native)
 
 
 def _ratio(text: str | None) -> Fraction | None:
@@ -132,10 +135,13 @@ class Y4mWriter:
         self._file, self._fps, self._notice = file, fps, notice
         self._first_time = 0.0
         self._count = 0
+        self._tags: Tags | None = None
 
     def write(self, frame: Frame) -> None:
+        frame = in_srgb(frame, self._notice, "Y4M")
+        self._tags = self._tags or frame._tags
         with writing_to(self._file):
-            self._write(frame)
+            self._write(like(frame, self._tags, self._notice))
 
     def _write(self, frame: Frame) -> None:
         time = frame.time or 0.0
@@ -156,7 +162,9 @@ class Y4mWriter:
         words.append(f"A{aspect.numerator}:{aspect.denominator} C420mpeg2")
         if frame.full_range:
             words.append(FULL_RANGE)
-        if frame.matrix == "bt709":
-            words.append(BT709)
-            self._notice("the colours are BT.709, which Y4M has no standard way to say")
+        unusual = frame.matrix != assumed_matrix(frame.width, frame.height)
+        if frame._tags.matrix_stated and (unusual or frame.matrix == "bt709"):
+            words.append(MATRIX_TAGS[frame.matrix])
+            name = frame.matrix.replace("bt", "BT.")
+            self._notice(f"the colours are {name}, which Y4M has no standard way to say")
         return MAGIC + " ".join(words).encode() + b"\n"

@@ -130,7 +130,7 @@ class VideoReader:
         """The copy opens the file for itself."""
         if self._path is None or not self._reader.seekable:
             raise NotPicklableError("only a video that was opened from a file's path pickles")
-        options = {"threads": self._asked_threads, "max_pixels": self._max_pixels}
+        options: dict[str, Any] = {"threads": self._asked_threads, "max_pixels": self._max_pixels}
         return partial(type(self), codebook=self._codebook, **options), (self._path,)
 
     @property
@@ -276,10 +276,10 @@ class VideoReader:
         return FrameDecoder(self._reader, self._threads, self._codebook, self._max_pixels)
 
 
-def check_pixels(name: str, sequence: Sequence | None, limit: int | None) -> None:
-    if sequence and limit and sequence.width * sequence.height > limit:
-        size = f"{sequence.width}x{sequence.height}"
-        raise HvqError(f"{name}: a picture of {size} is larger than max_pixels={limit}")
+def check_pixels(name: str, size: Sequence | tuple[int, int] | None, limit: int | None) -> None:
+    width, height = size[:2] if size else (0, 0)
+    if limit and width * height > limit:
+        raise HvqError(f"{name}: a picture of {width}x{height} is larger than max_pixels={limit}")
 
 
 def _seconds(name: str, value: Any) -> float:

@@ -83,14 +83,12 @@ def pairs(a: Source, b: Source) -> Iterator[tuple[Frame, Frame]]:
         if sizes[0] != sizes[1]:
             raise HvqError(f"the sizes differ: {a.name} is {sizes[0]}, {b.name} is {sizes[1]}")
         if first.full_range != second.full_range:
-            from ..filters import to_picture
-            from ..reading.conform import Conformer
+            from ..reading.conform import Conformer, Decoded
 
             if conformer is None:
                 notice(f"converted to the colour range of {a.name}")
-                conformer = Conformer(notice)
-                conformer.begin(to_picture(first))
-            second = conformer.convert(to_picture(second), 0)
+                conformer = Conformer(Decoded.of(first), notice)
+            second = conformer.convert(Decoded.of(second), 0)
         elif first.matrix != second.matrix:
             notice(f"its colour matrix is not that of {a.name}; samples are compared as stored")
         count += 1

@@ -1,16 +1,15 @@
 """Any picture to what the codec takes: upright, progressive, SDR, 8-bit 4:2:0, of one size."""
 
-import struct
-from collections import deque
-from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from fractions import Fraction
 from typing import NamedTuple
 
 import av
+import numpy as np
 
+from ...color import spaces
 from ...errors import HvqError
-from ...frame import Frame, Tags, _tags
+from ...frame import SQUARE, Frame, Tags, _tags, assumed_matrix
 from ...settings import MAX_SIDE
 from ..filters import (
     ACCURATE,
@@ -21,126 +20,204 @@ from ..filters import (
     Layout,
     is_upside_down,
     planes_of,
-    side_data,
+    to_picture,
 )
 from ..notices import Notices
-from ..timeline import Timed
 from .chroma import EdgeKeeper
-from .tonemap import TRANSFER_NAMES, table_filter
+from .geometry import UNCROPPED, UPRIGHT, Crop, Orientation
+from .profiles import Profile, understand
+from .tonemap import TRANSFER_NAMES, curve_filter, table_filter
 
 NATIVE_FORMATS = ("yuv420p", "yuvj420p")
-BT601_MATRICES = (0, 2, 3, 5, 6)  # with RGB and "not said", which FFmpeg shows as BT.601
-BT709_MATRIX = 1
-MIN_INTERLACED_SIDE = 8  # the deinterlacer needs a few rows of each field of chroma
+# H.273's codes.
+BT709_MATRIX, BT601_MATRICES, UNSTATED_MATRICES = 1, (0, 5, 6), (2, 3)
+KEPT_TRANSFERS = (1, 4, 5, 6, 7, 11, 12, 13, 14, 15)
 OPAQUE = 255
 
 
-class Orientation(NamedTuple):
-    """The steps that set a picture upright, in this order."""
+class View(NamedTuple):
+    """What a file says about showing a picture, beyond what the picture says itself."""
 
-    transpose: bool = False
-    mirror: bool = False
-    flip: bool = False
+    pixel_aspect: Fraction = SQUARE
+    turn: Orientation = UPRIGHT
+    crop: Crop = UNCROPPED
+    profile: bytes | None = None  # ICC
+
+
+class Decoded(NamedTuple):
+    picture: av.VideoFrame
+    view: View = View()
 
     @classmethod
-    def of(cls, picture: av.VideoFrame) -> "Orientation":
-        """From its display matrix, to the nearest quarter turn."""
-        matrix = side_data(picture, "DISPLAYMATRIX")
-        if matrix is None:
-            return cls()
-        a, b, _, c, d = struct.unpack_from("=5i", matrix)  # x' = ax + cy, y' = bx + dy
-        return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
+    def of(cls, frame: Frame) -> "Decoded":
+        return cls(to_picture(frame), View(frame.pixel_aspect))
 
     @property
-    def filters(self) -> list[str]:
-        names = "transpose=cclock_flip", "hflip", "vflip"
-        return [name for name, wanted in zip(names, self, strict=True) if wanted]
+    def crop(self) -> Crop:
+        crop = self.view.crop
+        return crop if crop.fits(self.picture.width, self.picture.height) else UNCROPPED
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Once cropped and upright."""
+        width, height = self.crop.size(self.picture.width, self.picture.height)
+        return (height, width) if self.view.turn.transpose else (width, height)
 
 
-UPRIGHT = Orientation()
+def check_sides(width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise HvqError(
+            f"the picture is {width}x{height}, and no side may pass {MAX_SIDE}; give --size"
+        )
 
 
 class Conformer:
-    """Converts a video's pictures. The first one settles the size and tags of all."""
+    """Converts a video's pictures. The first settles the size, matrix and range of all.
+
+    Pixel aspect, primaries and transfer follow each picture's own.
+    """
 
     def __init__(
         self,
+        first: Decoded,
         notice: Notices,
         size: tuple[int, int] | None = None,
-        pixel_aspect: Fraction = Fraction(1),
         still: bool = False,
     ) -> None:
-        self._notice, self._wanted, self._aspect, self._still = notice, size, pixel_aspect, still
-        self._first_size = self.size = 0, 0
-        self.tags = Tags()
-        self._key: object = None
-        self._chain: Chain | None = None
-        self._keeper: EdgeKeeper | None = None
-
-    def begin(self, picture: av.VideoFrame, turn: Orientation = UPRIGHT) -> None:
-        self._first_size = width, height = _upright_size(picture, turn)
-        self.size = self._wanted or self._first_size
-        if max(self.size) > MAX_SIDE:
-            raise HvqError(
-                f"the picture is {width}x{height}, and no side may pass {MAX_SIDE}; give --size"
-            )
-        aspect = 1 / self._aspect if turn.transpose else self._aspect
-        aspect *= Fraction(width, height) / Fraction(*self.size)
-        if abs(aspect - 1) * min(self.size) < 1:  # only the rounding of the size to whole pixels
-            aspect = Fraction(1)
+        self._notice, self._first_size, self.size = notice, first.size, size or first.size
+        check_sides(*self.size)
+        picture = first.picture
         hdr = picture.color_trc in TRANSFER_NAMES
-        matrix = "bt601" if _is_bt601(picture) and not hdr else "bt709"
+        matrix = "bt601" if _matrix(first) == "bt601" and not hdr else "bt709"
         natural = _is_full_range(picture) and not _is_rgb(picture) and not hdr
-        self.tags = _tags(matrix, self._still or natural, aspect)
+        self.tags = Tags(matrix, still or natural)
+        if _names_no_matrix(picture) and not hdr:
+            self.leave_matrix_unstated()
         if _has_transparency(picture):
-            self._notice("transparency is left out")
+            notice("transparency is left out")
+        self._key: object = None
 
-    def convert(self, picture: av.VideoFrame, time: float, turn: Orientation = UPRIGHT) -> Frame:
-        key = Layout.of(picture), turn, is_upside_down(picture)
-        if key != self._key:
-            self._key, self._chain = key, self._build(picture, turn)
-            self._keeper = EdgeKeeper(self._target) if _has_full_chroma(picture) else None
+    def leave_matrix_unstated(self) -> None:
+        """Unless players would assume another at the new size."""
+        stated = self.tags.matrix != assumed_matrix(*self.size)
+        self.tags = self.tags._replace(matrix_stated=stated)
+
+    def convert(self, decoded: Decoded, time: float) -> Frame:
+        picture = decoded.picture
+        if (key := (Layout.of(picture), decoded.view, is_upside_down(picture))) != self._key:
+            self._prepare(decoded)
+            self._key = key
         if self._chain:
             (picture,) = self._chain.run(picture)
+        if self._profile and self._profile.to_srgb:
+            image = self._profile.to_srgb(np.asarray(picture.to_ndarray(), np.uint8))
+            picture = av.VideoFrame.from_ndarray(image, "rgb24")
+            (picture,) = Chain(Layout.of(picture), self._to_yuv).run(picture)
         if self._keeper:
             self._keeper.apply(picture)
         return Frame(planes_of(picture), self.tags, time)
+
+    def _prepare(self, decoded: Decoded) -> None:
+        picture, icc = decoded.picture, decoded.view.profile
+        if decoded.size != self._first_size:
+            self._notice("the picture changes size; it is scaled to {}x{}".format(*self.size))
+        self._profile: Profile | None = None
+        if icc and picture.color_trc not in TRANSFER_NAMES:
+            self._profile = understand(icc)
+            if self._profile is None:
+                self._notice("its colour profile cannot be used, and is left out")
+        primaries, transfer = self._space(picture)
+        self.tags = self.tags._replace(
+            pixel_aspect=self._aspect(decoded), primaries=primaries, transfer=transfer
+        )
+        with ExitStack() as tables:
+            steps = self._steps(decoded, tables)
+            self._chain = Chain(Layout.of(picture), steps) if steps else None
+        self._keeper = EdgeKeeper(self._target) if _has_full_chroma(picture) else None
+
+    def _aspect(self, decoded: Decoded) -> Fraction:
+        aspect = decoded.view.pixel_aspect ** (-1 if decoded.view.turn.transpose else 1)
+        aspect *= Fraction(*decoded.size) / Fraction(*self.size)
+        if abs(aspect - 1) * min(self.size) < 1:  # only the rounding of the size to whole pixels
+            return SQUARE
+        return _tags("bt601", False, aspect).pixel_aspect
+
+    def _space(self, picture: av.VideoFrame) -> tuple[int, int]:
+        """The primaries and the transfer that the result has."""
+        primaries, transfer = picture.color_primaries, picture.color_trc
+        if transfer in TRANSFER_NAMES:
+            return spaces.BT709, spaces.BT709
+        if self._profile:
+            return self._profile.primaries, spaces.SRGB
+        if primaries not in spaces.PRIMARIES:
+            primaries = spaces.UNSTATED
+        if transfer in KEPT_TRANSFERS:
+            return primaries, transfer
+        return primaries, spaces.SRGB if transfer in spaces.TRANSFERS else spaces.UNSTATED
 
     @property
     def _target(self) -> str:
         levels = "pc" if self.tags.full_range else "tv"
         return f"out_color_matrix={self.tags.matrix}:out_range={levels}"
 
-    def _build(self, picture: av.VideoFrame, turn: Orientation) -> Chain | None:
-        layout = Layout.of(picture)
-        if _upright_size(picture, turn) != self._first_size:
-            self._notice("the picture changes size; it is scaled to {}x{}".format(*self.size))
-        steps = turn.filters + ["copy"] * (turn.flip or is_upside_down(picture))
-        width, height = self.size[::-1] if turn.transpose else self.size
-        resized, target = (width, height) != layout[:2], self._target
-        scale = f"scale={width}:{height}:{ACCURATE if resized else AVERAGING}"
-        source = f"in_range={'pc' if _is_full_range(picture) else 'tv'}"
-        with ExitStack() as stack:
-            if layout.transfer in TRANSFER_NAMES:
-                self._notice(f"HDR ({TRANSFER_NAMES[layout.transfer]}) is tone-mapped to SDR")
-                table = stack.enter_context(table_filter(layout.transfer, layout.primaries))
-                to_rgb = [f"scale={width}:{height}:{ACCURATE}:{source}", "format=gbrp10le"]
-                steps = [*to_rgb, table, f"scale={AVERAGING}:{target}", "format=yuv420p", *steps]
-            elif resized or not self._is_native(picture):
-                steps = [f"{scale}:{source}:{target}", "format=yuv420p", *steps]
-            return Chain(layout, steps) if steps else None
+    @property
+    def _to_yuv(self) -> list[str]:
+        return [f"scale={AVERAGING}:{self._target}", "format=yuv420p"]
 
-    def _is_native(self, picture: av.VideoFrame) -> bool:
-        bt709 = picture.colorspace == BT709_MATRIX
+    def _steps(self, decoded: Decoded, tables: ExitStack) -> list[str]:
+        picture, turn, crop = decoded.picture, decoded.view.turn, decoded.crop
+        stored = crop.size(picture.width, picture.height)
+        first = ["crop={}:{}:{}:{}:exact=1".format(*stored, *crop[:2])] if any(crop) else []
+        last = turn.filters + ["copy"] * (turn.flip or is_upside_down(picture) or any(crop))
+        size = self.size[::-1] if turn.transpose else self.size
+        levels = "pc" if _is_full_range(picture) else "tv"
+        scale = "scale={}:{}:in_range={}".format(*size, levels)
+        if _names_no_matrix(picture):
+            scale += f":in_color_matrix={_matrix(decoded)}"
+        if self._profile and self._profile.to_srgb:
+            self._notice("the colours are converted from its colour profile to sRGB")
+            return [*first, f"{scale}:{ACCURATE}", "format=rgb24", *last]
+        if table := self._table(picture, tables):
+            return [*first, f"{scale}:{ACCURATE}", *table, *self._to_yuv, *last]
+        if size == stored and self._is_native(decoded):
+            return first + last
+        flags = AVERAGING if size == stored else ACCURATE
+        return [*first, f"{scale}:{flags}:{self._target}", "format=yuv420p", *last]
+
+    def _table(self, picture: av.VideoFrame, tables: ExitStack) -> list[str]:
+        """The steps in RGB for a transfer that a stream cannot have."""
+        transfer = picture.color_trc
+        if transfer in TRANSFER_NAMES:
+            self._notice(f"HDR ({TRANSFER_NAMES[transfer]}) is tone-mapped to SDR")
+            table = table_filter(transfer, picture.color_primaries)
+            return ["format=gbrp10le", tables.enter_context(table)]
+        if transfer in KEPT_TRANSFERS or transfer not in spaces.TRANSFERS or self._profile:
+            return []
+        self._notice(
+            f"the picture is converted from {spaces.TRANSFERS[transfer][0]} to sRGB's curve"
+        )
+        return ["format=gbrp16le", tables.enter_context(curve_filter(transfer))]
+
+    def _is_native(self, decoded: Decoded) -> bool:
         return (
-            picture.format.name in NATIVE_FORMATS
-            and (bt709 if self.tags.matrix == "bt709" else _is_bt601(picture))
-            and _is_full_range(picture) == self.tags.full_range
+            decoded.picture.format.name in NATIVE_FORMATS
+            and _matrix(decoded) == self.tags.matrix
+            and _is_full_range(decoded.picture) == self.tags.full_range
         )
 
 
-def _upright_size(picture: av.VideoFrame, turn: Orientation) -> tuple[int, int]:
-    return (picture.height, picture.width) if turn.transpose else (picture.width, picture.height)
+def _matrix(decoded: Decoded) -> str | None:
+    """None for one that a stream cannot have."""
+    picture = decoded.picture
+    if _names_no_matrix(picture):
+        return assumed_matrix(*decoded.size)
+    if _is_rgb(picture) or picture.colorspace in BT601_MATRICES:
+        return "bt601"
+    return "bt709" if picture.colorspace == BT709_MATRIX else None
+
+
+def _names_no_matrix(picture: av.VideoFrame) -> bool:
+    return picture.colorspace in UNSTATED_MATRICES and not _is_rgb(picture)
 
 
 def _is_rgb(picture: av.VideoFrame) -> bool:
@@ -149,10 +226,6 @@ def _is_rgb(picture: av.VideoFrame) -> bool:
 
 def _has_full_chroma(picture: av.VideoFrame) -> bool:
     return _is_rgb(picture) or "444" in picture.format.name
-
-
-def _is_bt601(picture: av.VideoFrame) -> bool:
-    return _is_rgb(picture) or picture.colorspace in BT601_MATRICES
 
 
 def _is_full_range(picture: av.VideoFrame) -> bool:
@@ -168,32 +241,3 @@ def _has_transparency(picture: av.VideoFrame) -> bool:
     if not picture.format.has_palette and not any(c.is_alpha for c in picture.format.components):
         return False
     return bool(picture.to_ndarray(format="rgba")[..., 3].min() < OPAQUE)
-
-
-def deinterlace(
-    frames: Iterable[Timed[av.VideoFrame]], notice: Notices
-) -> Iterator[Timed[av.VideoFrame]]:
-    """Gives one progressive frame for each frame. Costs nothing until one is interlaced."""
-    chain: Chain | None = None
-    waiting: deque[Timed[av.VideoFrame]] = deque()
-
-    def run(picture: av.VideoFrame | None) -> Iterator[Timed[av.VideoFrame]]:
-        for result in chain.run(picture) if chain else ():
-            yield waiting.popleft()._replace(picture=result)
-
-    for index, frame in enumerate(frames):
-        picture = frame.picture
-        if chain and chain.layout != Layout.of(picture):
-            yield from run(None)
-            chain = None
-        large = min(picture.width, picture.height) >= MIN_INTERLACED_SIDE
-        if not chain and picture.interlaced_frame and large:
-            notice("interlaced video is deinterlaced")
-            chain = Chain(Layout.of(picture), ["bwdif=mode=send_frame:deint=interlaced"])
-        if chain:
-            picture.pts = index  # the filter drops a frame that has none
-            waiting.append(frame)
-            yield from run(picture)
-        else:
-            yield frame
-    yield from run(None)

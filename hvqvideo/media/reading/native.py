@@ -13,6 +13,7 @@ from ...container.packets import FramePacket, Packet, SoundPacket, SoundTrack
 from ...container.pipes import can_seek
 from ...container.reader import PacketReader
 from ...container.syntax import SOUND_RATE
+from ...errors import HvqError
 from ...frame import Frame
 from ...video.reader import FrameDecoder
 from .. import y4m
@@ -26,7 +27,10 @@ class Y4mReader(FrameReader):
     def __init__(self, request: Request, file: BinaryIO, header: y4m.Header) -> None:
         """`file` is just past the header line."""
         super().__init__(request)
-        self._file, self._header, self.fps = file, header, header.fps
+        self.check_tracks(videos=1, sounds=0)
+        self.check_pixels(header.width, header.height)
+        self._file, self._header = file, header
+        self.fps = request.selection.input_rate or header.fps
         if can_seek(file):
             left = os.fstat(file.fileno()).st_size - file.tell()
             self.duration = left // (len(y4m.FRAME_LINE) + header.frame_bytes) / float(self.fps)
@@ -38,6 +42,11 @@ class Y4mReader(FrameReader):
         for index, planes in enumerate(frames):
             yield Timed(index * ticks / scale, ticks / scale, Frame(planes, self._header.tags))
 
+    def convert(self, picture: Frame, time: float) -> Frame:
+        if self.request.selection.size:
+            return super().convert(picture, time)
+        return Frame(picture._planes, picture._tags, time)  # all are alike
+
 
 class HvqReader(FrameReader):
     def __init__(self, request: Request, file: str | BinaryIO) -> None:
@@ -45,6 +54,11 @@ class HvqReader(FrameReader):
         self._reader = reader = request.resources.enter_context(PacketReader(file))
         self.fps, self._origin = reader.fps, reader.start_time
         self.has_sound = reader.sound is not None
+        self.check_tracks(videos=1, sounds=self.has_sound)
+        if request.selection.input_fps:
+            raise HvqError(f"{request.name} has its own times; --input-fps is for other formats")
+        if request.selection.metadata:
+            self.metadata = reader.metadata.moved(self._origin)
         if reader.end_time is not None:
             self.duration = reader.end_time - self._origin
         if reader.sequence:  # so that a part is shaped as the whole is
@@ -53,6 +67,7 @@ class HvqReader(FrameReader):
                 reader.sequence.height,
                 reader.sequence.tags,
             )
+            self.check_pixels(width, height)
             chroma = np.zeros(((height + 1) // 2, (width + 1) // 2), np.uint8)
             self.first = Frame((np.zeros((height, width), np.uint8), chroma, chroma), tags)
         self._pipe: Splitter[Packet] | None = None
@@ -64,7 +79,9 @@ class HvqReader(FrameReader):
         return bool(self._reader.damage)
 
     def pictures(self, begin: float) -> Iterator[Timed[Frame]]:
-        decoder = FrameDecoder(self._reader, self.request.threads)
+        decoder = FrameDecoder(
+            self._reader, self.request.threads, None, self.request.selection.max_pixels
+        )
         for packet, until in self._with_ends(self._frame_packets(begin)):
             if frame := decoder.decode(packet):
                 yield Timed(packet.time - self._origin, until - packet.time, frame)

@@ -7,8 +7,11 @@ from contextlib import ExitStack
 from fractions import Fraction
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
+from ...container.metadata import NO_METADATA
 from ...container.packets import SoundPacket, SoundTrack
+from ...errors import HvqError
 from ...frame import Frame
+from ...video.reader import check_pixels
 from ..notices import Notices
 from ..timeline import Picture, Selection, Timed
 
@@ -42,6 +45,8 @@ class Reader(ABC, Generic[Picture]):
     duration: float | None = None  # as the file claims
     has_sound = False
     seeks = True  # whether a late start costs little
+    metadata = NO_METADATA  # with chapters timed from the first frame
+    decodes_apart = False  # whether reading is work for another core, and never waits for input
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -53,13 +58,25 @@ class Reader(ABC, Generic[Picture]):
         """Whether part of an .hvq stream has been found to be lost."""
         return False
 
+    def check_tracks(self, videos: int, sounds: int) -> None:
+        """Refuses the choice of a track that is not there."""
+        selection = self.request.selection
+        choices = ("video", selection.video_track, videos), ("sound", selection.audio_track, sounds)
+        for kind, number, count in choices:
+            if number is not None and number >= count:
+                has = f"it has {count}, numbered from 0" if count else "it has none"
+                raise HvqError(f"{self.request.name} has no {kind} track {number}: {has}")
+
+    def check_pixels(self, width: int, height: int) -> None:
+        check_pixels(self.request.name, (width, height), self.request.selection.max_pixels)
+
     @abstractmethod
     def pictures(self, begin: float) -> Iterator[Timed[Picture]]:
         """From the picture on show at `begin`, or from any earlier one. Call it once."""
 
     @abstractmethod
     def convert(self, picture: Picture, time: float) -> Frame:
-        """The picture at the size and with the tags that all of this input's frames have."""
+        """The picture with the size, matrix and range that all of this input's frames have."""
 
     def sound(self) -> Sound | None:
         """The selected part of the sound, timed from the start of the selection."""
@@ -76,15 +93,15 @@ class FrameReader(Reader[Frame]):
         first = self.first = self.first or picture
         size = self.request.selection.size or (first.width, first.height)
         sizes = {size, (picture.width, picture.height), (first.width, first.height)}
-        if len(sizes) == 1 and picture._tags == first._tags:
+        if len(sizes) == 1 and picture._tags[:2] == first._tags[:2]:  # matrix and range
             return Frame(picture.planes, picture._tags, time)
-        from ..filters import to_picture
-        from .conform import Conformer
+        from .conform import Conformer, Decoded
 
         if self._conformer is None:
-            self._conformer = Conformer(self.notice, size, first.pixel_aspect)
-            self._conformer.begin(to_picture(first))
-        return self._conformer.convert(to_picture(picture), time)
+            self._conformer = Conformer(Decoded.of(first), self.notice, size)
+            if not first._tags.matrix_stated:
+                self._conformer.leave_matrix_unstated()
+        return self._conformer.convert(Decoded.of(picture), time)
 
 
 class Splitter(Generic[Packet]):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO, cast
 
+from ...container.files import refuse_url
 from ...container.packets import SoundPacket
 from ...container.pipes import can_seek
 from ...container.syntax import MAGIC, SOUND_RATE
@@ -16,25 +17,28 @@ from ...frame import Frame
 from .. import y4m
 from ..output import PIPE, PathLike
 from ..sequence import Pattern
-from ..timeline import SAME_TIME, Selection, Timed, as_rate, at_rate, between
+from ..timeline import SAME_TIME, Selection, Timed, as_rate, at_rate, between, on_show
 from .native import HvqReader, Y4mReader
 from .reader import Reader, Request, Sound
 
 WHOLE = Selection()
 PIPE_NAME = "standard input"
+REMEMBERED_BYTES = 1 << 24  # of a pipe's start, where its header is
 
 
 class Source:
     """An open input. Times are in seconds from the start of the selection.
 
-    All frames have one size and one set of tags. Read them once, by `frames` or by `items`.
+    All frames have one size, matrix and range. Read them once, by `frames` or by `items`.
     """
 
     def __init__(self, reader: Reader) -> None:
         self._reader, self._selection = reader, reader.request.selection
-        self.name, self.seeks = reader.request.name, reader.seeks
+        self.name, self.seeks, self.notice = reader.request.name, reader.seeks, reader.notice
         self.has_sound = reader.has_sound  # whether asked for or not
         self.fps = as_rate(self._selection.fps) if self._selection.fps else reader.fps
+        self.metadata = reader.metadata.part(self._selection.begin, self._selection.length)
+        self.decodes_apart = reader.decodes_apart
         self.end_time = 0.0  # when the last frame read stops showing
         self.sound: Sound | None = reader.sound() if reader.request.sound else None
 
@@ -65,6 +69,8 @@ class Source:
             pictures = (picture._replace(time=picture.time - start) for picture in pictures)
         if self._selection.fps:
             pictures = at_rate(pictures, self.fps, 0.5 / max(self.fps, reader.fps) - SAME_TIME)
+        elif start or length < math.inf:
+            pictures = on_show(pictures)
         for time, duration, picture in between(pictures, begin, min(end, length)):
             time = time if time > SAME_TIME else 0.0
             self.end_time = min(time + duration, length)
@@ -111,6 +117,7 @@ def open_source(
 
 
 def _reader_for(request: Request, path: str | None) -> Reader:
+    refuse_url(path or "")
     if path and not os.path.lexists(path) and (pattern := Pattern.parse(path)):
         if not (paths := pattern.existing()):
             raise HvqError(f"no picture matches {path}")
@@ -129,12 +136,22 @@ def _reader_for(request: Request, path: str | None) -> Reader:
         if (header := y4m.parse_header(start, request.name)).native:
             return Y4mReader(request, file, header)
     reopens = path and can_seek(file) and not _shares_its_offset(path)
-    again = path if path and reopens else cast(BinaryIO, _Replay(start, file, request.name))
+    again = path if path and reopens else _Replay(start, file, request.name)
     if start.startswith(MAGIC) or request.name.lower().endswith(".hvq"):
-        return HvqReader(request, again)
-    from .foreign import ForeignReader
+        return HvqReader(request, cast(BinaryIO, again))
+    return _foreign_reader(request, again, file)
 
-    return ForeignReader(request, again)
+
+def _foreign_reader(request: Request, again: "str | _Replay", file: BinaryIO) -> Reader:
+    from .foreign import ForeignReader
+    from .heif import BRAND_END, has_photo_brand, is_photo
+    from .tiles import PhotoReader
+
+    if isinstance(again, str):
+        return PhotoReader(request, file) if is_photo(file) else ForeignReader(request, again, file)
+    if has_photo_brand(again.peek(BRAND_END)) and is_photo(whole := io.BytesIO(again.peek(-1))):
+        return PhotoReader(request, whole)
+    return ForeignReader(request, cast(BinaryIO, again), again.remember())
 
 
 def _shares_its_offset(path: str) -> bool:
@@ -157,10 +174,24 @@ class _Replay(io.RawIOBase):
 
     def __init__(self, start: bytes, rest: Any, name: str) -> None:
         self._start, self._rest, self.name = start, rest, name
+        self._seen: io.BytesIO | None = None
+
+    def peek(self, count: int) -> bytes:
+        """At least the first `count` bytes, or all for -1."""
+        self._start += self._rest.read(count if count < 0 else max(0, count - len(self._start)))
+        return self._start
+
+    def remember(self) -> BinaryIO:
+        """A file that gains the first bytes as they are read."""
+        self._seen = io.BytesIO()
+        return self._seen
 
     def readable(self) -> bool:
         return True
 
     def read(self, count: int = -1) -> bytes:
         data, self._start = self._start[:count], self._start[count:]
-        return data or self._rest.read1(count)
+        data = data or self._rest.read1(count)
+        if self._seen and self._seen.seek(0, os.SEEK_END) < REMEMBERED_BYTES:
+            self._seen.write(data)
+        return data

@@ -1,23 +1,24 @@
-"""HDR to SDR, as a colour table for FFmpeg's `lut3d`.
+"""HDR and other unusual transfers to SDR, as tables for FFmpeg's filters.
 
-FFmpeg's scaler can do this too, but takes seconds to set up; this table takes milliseconds.
+FFmpeg's scaler can do this too, but takes seconds to set up; a table takes milliseconds.
 """
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ...color import spaces
+from ...color.spaces import Floats
 
 PQ, HLG = 16, 18  # transfer characteristics, as ITU-T H.273 numbers them
 TRANSFER_NAMES = {PQ: "PQ", HLG: "HLG"}
 BT709_PRIMARIES = 1
 
 TABLE_SIDE = 33
+CURVE_POINTS = 4096
 REFERENCE_WHITE = 203  # cd/m2 of white paper in HDR, ITU-R BT.2408
 HLG_PEAK, HLG_GAMMA = 1000, 1.2  # the reference display of ITU-R BT.2100
 KNEE = 0.5  # of reference white: darker colours keep their light, brighter ones are compressed
@@ -54,14 +55,24 @@ def to_sdr(signal: Floats, transfer: int, primaries: int) -> Floats:
     return (light * (KNEE + room * over / (room + over)) / peak) ** (1 / DISPLAY_GAMMA)
 
 
-@contextmanager
-def table_filter(transfer: int, primaries: int) -> Iterator[str]:
+def table_filter(transfer: int, primaries: int) -> AbstractContextManager[str]:
     """The `lut3d` filter. It reads its table from a file, so build the chain inside the block."""
     levels = np.linspace(0, 1, TABLE_SIDE)
     blue, green, red = np.meshgrid(levels, levels, levels, indexing="ij")
     table = to_sdr(np.stack([red, green, blue], axis=-1).reshape(-1, 3), transfer, primaries)
+    return _filter("lut3d", f"LUT_3D_SIZE {TABLE_SIDE}", table)
+
+
+def curve_filter(transfer: int) -> AbstractContextManager[str]:
+    """Likewise `lut1d`, from a transfer that 8 bits would not serve, to sRGB's."""
+    curve = spaces.to_signal(spaces.to_light(np.linspace(0, 1, CURVE_POINTS), transfer))
+    return _filter("lut1d", f"LUT_1D_SIZE {CURVE_POINTS}", np.stack(3 * [curve], axis=-1))
+
+
+@contextmanager
+def _filter(name: str, header: str, table: Floats) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "sdr.cube")
-        np.savetxt(path, table, "%.5f", header=f"LUT_3D_SIZE {TABLE_SIDE}", comments="")
+        np.savetxt(path, table, "%.5f", header=header, comments="")
         escaped = "".join(f"\\{c}" if c in "\\':" else c for c in str(path))
-        yield f"lut3d=file={escaped}"
+        yield f"{name}=file={escaped}"

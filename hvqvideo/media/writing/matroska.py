@@ -4,16 +4,16 @@ PyAV cannot give FFmpeg's Matroska writer a pixel aspect. So the video track is 
 title that only holds room, and the track's header is then rewritten in place, at the same length.
 """
 
-from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
+
+from ..ebml import SEGMENT, TRACK_ENTRY, TRACKS, VIDEO, elements, find
 
 PLACEHOLDER_TITLE = "room for the display size of this track"
 WRITER_OPTIONS = {"write_crc32": "0"}  # a checksum would cover the bytes that change
 HEADER_BYTES = 1 << 16
 
-SEGMENT, TRACKS, TRACK_ENTRY = b"\x18\x53\x80\x67", b"\x16\x54\xae\x6b", b"\xae"
-NAME, VIDEO, VOID = b"\x53\x6e", b"\xe0", b"\xec"
+NAME, VOID = b"\x53\x6e", b"\xec"
 DISPLAY_WIDTH, DISPLAY_HEIGHT, DISPLAY_UNIT = b"\x54\xb0", b"\x54\xba", b"\x54\xb2"
 
 
@@ -21,10 +21,7 @@ def set_display_size(path: Path, width: int, height: int, pixel_aspect: Fraction
     """Changes the first track, which must have been given `PLACEHOLDER_TITLE`."""
     with open(path, "rb+") as file:
         data = file.read(HEADER_BYTES)
-        start, stop = 0, len(data)
-        for wanted in SEGMENT, TRACKS, TRACK_ENTRY:
-            found = (e for e in _elements(data, start, stop) if e[0] == wanted)
-            _, _, start, stop = next(found)
+        start, stop = next(find(data, SEGMENT, TRACKS, TRACK_ENTRY))
         # Readers scale by these. They stay whole multiples where that keeps the ratio exact.
         shown = width * pixel_aspect
         sides = (shown.numerator, height * shown.denominator)
@@ -34,30 +31,15 @@ def set_display_size(path: Path, width: int, height: int, pixel_aspect: Fraction
 
 def _track_entry(old: bytes, width: int, height: int) -> bytes:
     new = b""
-    for name, head, start, stop in _elements(old, 0, len(old)):
+    for name, head, start, stop in elements(old, 0, len(old)):
         if name == VIDEO:
-            kept = (e for e in _elements(old, start, stop) if e[0] != DISPLAY_UNIT)
+            kept = (e for e in elements(old, start, stop) if e[0] != DISPLAY_UNIT)
             video = b"".join(old[first:last] for _, first, _, last in kept)
             video += _element(DISPLAY_WIDTH, width.to_bytes(4))
             new += _element(VIDEO, video + _element(DISPLAY_HEIGHT, height.to_bytes(4)))
         elif name != NAME:
             new += old[head:stop]
     return new + _element(VOID, bytes(len(old) - len(new) - len(_element(VOID, b""))))
-
-
-def _elements(data: bytes, position: int, stop: int) -> Iterator[tuple[bytes, int, int, int]]:
-    """Each EBML element's name, and where it starts, where its content starts, and its end."""
-    while position < stop:
-        size_at = position + _field_length(data[position])
-        length = _field_length(data[size_at])
-        start = size_at + length
-        end = start + int.from_bytes(data[size_at:start]) - (1 << 7 * length)
-        yield data[position:size_at], position, start, end
-        position = end
-
-
-def _field_length(first_byte: int) -> int:
-    return 9 - first_byte.bit_length()
 
 
 def _element(name: bytes, content: bytes) -> bytes:
