@@ -24,7 +24,8 @@ CALLS = {
     "transcode": "(source, target, *, qp=None, bitrate=None, bpp=None, preset=None, "
     "keyframe_interval=None, threads=None, codebook=None, lookahead=None, "
     "format_version=None, size=None, fps=None, start=None, "
-    "duration=None, audio=True, codec=None, overwrite=False)",
+    "duration=None, input_fps=None, video_track=None, audio_track=None, audio=True, "
+    "metadata=True, max_pixels=None, codec=None, overwrite=False)",
 }
 MEMBERS = {
     hvq.Decoder: {"decode(data)"},
@@ -46,9 +47,10 @@ CODING = "--qp --bitrate --bpp --preset --keyframe-interval --threads --codebook
 CODING += " --lookahead --format-version"
 FLAGS = {
     "encode": f"{CODING} --size --fps --start --duration --no-audio --out-dir --jobs -j "
-    "--scheduler --overwrite -y",
-    "decode": "--codec --size --fps --start --duration --no-audio --threads --overwrite -y",
-    "info": "--json --check",
+    "--scheduler --overwrite -y --input-fps --video-track --audio-track --no-metadata --max-pixels",
+    "decode": "--codec --size --fps --start --duration --no-audio --threads --overwrite -y "
+    "--no-metadata --max-pixels",
+    "info": "--json --check --max-pixels",
     "compare": "--json",
     "demo": "--output -o --qp --bitrate --bpp --preset --threads --overwrite -y",
     "record": f"{CODING} --camera --size --fps --duration --preview --overwrite -y",
