@@ -22,6 +22,7 @@ import hvqvideo as hvq
 from hvqvideo.batch.naming import Input, Ledger, find_inputs
 from hvqvideo.container.pipes import is_terminal
 from hvqvideo.media import output as staging
+from hvqvideo.media.reading.source import open_source
 
 
 class WindowsPipe(io.FileIO):
@@ -82,16 +83,19 @@ def test_closed_pipe_is_einval(cli, coded, monkeypatch, line):
         monkeypatch.undo()
 
 
-def test_mapping_a_file_rewinds_it(coded, encode, export, monkeypatch):
+def test_mapping_a_file_rewinds_it(tmp_path, monkeypatch):
     def rewinding(descriptor, *more, **options):
         mapped.append(descriptor)
         os.lseek(descriptor, 0, os.SEEK_SET)
         return real(descriptor, *more, **options)
 
-    raw, _ = export(coded, "out.y4m")
+    # Frames so small that the seek past one stays within the file's buffer, and sets no offset.
+    raw, count = tmp_path / "in.y4m", 1000
+    raw.write_bytes(b"YUV4MPEG2 W16 H16 F25:1\n" + (b"FRAME\n" + bytes(384)) * count)
     real, mapped = mmap.mmap, []
     monkeypatch.setattr(mmap, "mmap", rewinding)
-    assert len(frames_of(encode(raw)[0])) == 30
+    with open_source(raw) as source:
+        assert len(list(source.frames())) == count
     assert mapped
 
 
