@@ -7,16 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..planes import Pixels, Planes
+from ..settings import FORMAT_VERSION
 from ..simd import aligned, aligned_copy
-from ..vq.codebook import Codebook
+from ..vq.codebook import Codebook, converted
 from .header import UNIT, Sequence
 from .loop_filter import unfold
-from .state import CELL_LOG, MARGIN, Picture
+from .state import CELL_LOG, MARGIN, STORES, Picture
 
 _LINE = 64
 _SPARE_ROWS = 8  # kernels may read whole tiles that end below the margin
 _SPARE_CELLS = 33  # and runs of cells that end right of the picture; one more is column -1
-_POOL_SIZE = 4
+
+Place = tuple[int, int, int, int]  # a plane's origin, stride, rows and columns
 
 
 def _round_up(value: int, unit: int) -> int:
@@ -30,11 +32,12 @@ def _filters(codebook: Codebook) -> list[NDArray[np.int8]]:
 
 
 class Buffer:
-    """One picture's three planes, with their margins."""
+    """One picture's three planes with their margins, and then its cells' motions and modes."""
 
-    def __init__(self, size: int, places: list[tuple[int, int, int, int]]) -> None:
-        """A place is a plane's origin, stride, rows and columns."""
+    def __init__(self, number: int, size: int, cells: int, places: list[Place]) -> None:
+        self.number, self.bit = number, 1 << number
         self.memory: Pixels = aligned(size, np.empty)
+        self.memory[cells:] = 0
         self.memory.flags.writeable = False  # but to kernels
         self._planes = [
             self.memory[origin : origin + rows * stride].reshape(rows, stride)[:, :columns]
@@ -52,61 +55,67 @@ class Buffer:
 
 
 class Canvas:
-    """Fills in a `Picture`, and keeps the picture that the next one is predicted from."""
+    """Fills in a `Picture`, and owns the buffers that its stores stand for."""
 
     def __init__(self, picture: Picture, sequence: Sequence, codebook: Codebook) -> None:
         self.picture, self.sequence = picture, sequence
-        self._places: list[tuple[int, int, int, int]] = []
-        self._size = self._lay_out_planes(codebook)
-        self._lay_out_cells()
+        self.buffers: list[Buffer] = []
+        self._places: list[Place] = []
+        self._cells = self._lay_out_planes(codebook)
+        self._size = self._lay_out_cells(self._cells)
         picture.entries = np.ascontiguousarray(codebook.entries)
-        picture.first_odds = np.ascontiguousarray(codebook.odds)
-        picture.chroma_offset, picture.slices = sequence.chroma_offset, sequence.slices
+        picture.first_odds = np.ascontiguousarray(converted(codebook, FORMAT_VERSION).odds)
+        picture.version, picture.chroma_offset = sequence.version, sequence.chroma_offset
+        picture.slices = sequence.slices
         picture.claimed[0], picture.finished[0] = sequence.slices, sequence.slices + 1
         picture.seams[sequence.slices] = sequence.unit_rows
-        self.reference = Buffer(self._size, self._places)
-        self.turn = 0
-        self._pool = [self.reference]
 
     def free_buffer(self) -> Buffer:
-        for buffer in self._pool:
-            if buffer is not self.reference and buffer.is_free():
+        """One that no slot holds and no frame shows. Frames that live long keep theirs."""
+        held = self.picture.held
+        for buffer in self.buffers:
+            if not held & buffer.bit and buffer.is_free():
                 return buffer
-        self._pool = [*self._pool[1 - _POOL_SIZE :], Buffer(self._size, self._places)]
-        return self._pool[-1]
+        number = len(self.buffers)
+        if number == STORES:
+            number = next(buffer.number for buffer in self.buffers if not held & buffer.bit)
+        self.buffers[number : number + 1] = [Buffer(number, self._size, self._cells, self._places)]
+        return self.buffers[number]
 
-    def keep(self, buffer: Buffer) -> None:
-        """Makes the picture just coded the reference."""
-        self.reference, self.turn = buffer, 1 - self.turn
+    def in_slot(self, slot: int) -> Buffer:
+        return self.buffers[self.picture.slots[slot]]
 
-    def cells(self) -> tuple[NDArray[np.uint8], NDArray[np.int16]]:
-        """The reference's modes, and its motions with a last axis of (across, down)."""
-        luma, columns = self.picture.planes[0], self.picture.columns
-        area = np.s_[1 : 1 + (luma.height >> CELL_LOG), 1 : 1 + (luma.width >> CELL_LOG)]
-        motions = self.picture.motion_store[1 - self.turn].view(np.int16).reshape(-1, columns, 2)
-        return self.picture.modes[area], motions[area]
+    def cells(self, buffer: Buffer) -> tuple[NDArray[np.uint8], NDArray[np.int16]]:
+        """A picture's modes, and its first motions with a last axis of (across, down)."""
+        picture, luma = self.picture, self.picture.planes[0]
+        shape = luma.height >> CELL_LOG, picture.columns
+        modes = np.ndarray(shape, np.uint8, buffer.memory, picture.modes_origin)
+        motions = np.ndarray((*shape, 2), np.int16, buffer.memory, picture.motions_origin)
+        return modes[:, : luma.width >> CELL_LOG], motions[:, : luma.width >> CELL_LOG]
 
     def _lay_out_planes(self, codebook: Codebook) -> int:
         size, (width, height, *_) = _LINE, self.sequence
-        for plane, chroma in zip(self.picture.planes, (0, 1, 1), strict=True):
+        for index, chroma in enumerate((0, 1, 1)):
             columns, rows = _round_up(width, 16) >> chroma, _round_up(height, 16) >> chroma
             # An odd number of cache lines, so that a column does not crowd one set of the cache.
             stride = _round_up(columns + 2 * MARGIN, _LINE) | _LINE
-            origin = size + MARGIN * stride
-            plane.width, plane.height, plane.chroma = columns, rows, chroma
-            plane.origin, plane.stride, plane.filters = origin, stride, _filters(codebook)[chroma]
+            origin, own = size + MARGIN * stride, self.picture.planes[index]
+            for plane in own, *self.picture.references[index::3]:
+                plane.width, plane.height, plane.chroma, plane.stride = columns, rows, chroma, stride
+            own.origin, own.filters = origin, _filters(codebook)[chroma]
             shown = (height + chroma) >> chroma, (width + chroma) >> chroma
             self._places.append((origin, stride, *shown))
             size += (rows + 2 * MARGIN + _SPARE_ROWS) * stride
         return size
 
-    def _lay_out_cells(self) -> None:
+    def _lay_out_cells(self, start: int) -> int:
         picture = self.picture
         picture.columns = _round_up((picture.planes[0].width >> CELL_LOG) + _SPARE_CELLS, 8)
-        shape = ((self.sequence.unit_rows * UNIT) >> CELL_LOG) + 2, picture.columns
+        count = (((self.sequence.unit_rows * UNIT) >> CELL_LOG) + 2) * picture.columns
         first = picture.columns + 1
-        picture.motion_store = np.zeros((2, *shape), np.int32), first
-        picture.motion_span = shape[0] * shape[1]
-        picture.modes = np.zeros(shape, np.uint8), first
+        picture.motions_origin, picture.modes_origin = start + 4 * first, start + 4 * count + first
+        picture.second_motions = np.zeros(count, np.int32), first
+        picture.levels = np.zeros(2 * self.sequence.unit_rows * picture.columns, np.uint8)
         for plane in picture.planes:
-            plane.kinds = np.zeros(shape, np.uint8), first
+            plane.kinds = np.zeros(count, np.uint8), first
+        return start + 5 * count

@@ -27,7 +27,8 @@ from ..simd import (
     store,
     table,
 )
-from ..vq.codebook import CONTEXTS, ODDS_TOTAL
+from ..vq.codebook import ODDS_TOTAL
+from ..vq.contexts import CONTEXTS
 
 SYMBOLS = 16
 LEAD_BYTES = 2  # a writer puts this many zeros before its first real byte

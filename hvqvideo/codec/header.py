@@ -1,4 +1,7 @@
-"""The bytes of a frame that come before its slices. Loads no Numba."""
+"""The bytes of a frame that come before its slices. Loads no Numba.
+
+A key frame's header is read here. Those of other pictures are read by kernels, in `references`.
+"""
 
 import struct
 import zlib
@@ -13,14 +16,19 @@ UNIT = 64  # the side of the largest block; a slice is a run of rows of these
 MAX_SLICES = 16
 MAX_QUANTISER = 255
 LINK_MASK = (1 << 15) - 1
+LINK_BYTES = 2
+SLOTS = NOT_KEPT = 7  # for pictures that others may be predicted from
+MAX_HIDDEN = 6  # pictures in one frame
+
+# Kinds of picture. PLAIN is predicted from the slot that it replaces; SHOWN and HIDDEN name their
+# two references; REPEAT only shows what a slot holds. A HIDDEN picture is followed by another.
+PLAIN, SHOWN, HIDDEN, REPEAT, KEY = range(5)
 
 _KEY = 0x80
-_PREDICTED = struct.Struct(">HB")  # link, quantiser
 _SEQUENCE = struct.Struct(">BBHHbB4s")  # version, quantiser, size, chroma, flags, codebook
 _ASPECT = struct.Struct(">HH")
 _COLOUR = struct.Struct(">?BB")
 _SLICE_COUNT, _BT709, _FULL_RANGE, _HAS_ASPECT, _RESERVED = 0x0F, 0x10, 0x20, 0x40, 0x80
-_LONGEST_LENGTH = 5  # bytes
 
 
 class Sequence(NamedTuple):
@@ -37,6 +45,18 @@ class Sequence(NamedTuple):
     @property
     def unit_rows(self) -> int:
         return -(-self.height // UNIT)
+
+
+class Role(NamedTuple):
+    """What a picture's header says of its place among the others."""
+
+    kind: int
+    slot: int = 0  # that it is kept in
+    first: int = 0  # the slots that it is predicted from; the same twice for one reference
+    second: int = 0
+    tier: int = 0  # which set of probabilities it uses
+    varied: bool = False  # whether its step varies from place to place
+    ahead: int = 0  # for a hidden picture: how many frames later it will be shown
 
 
 class Span(NamedTuple):
@@ -102,52 +122,35 @@ def read_sequence(data: bytes) -> Sequence:
     return read_key(data)[0]
 
 
-def write_predicted(link: int, quantiser: int) -> bytes:
-    return _PREDICTED.pack(link, quantiser)
+def write_role(role: Role, quantiser: int, version: int) -> bytes:
+    """The header of a picture other than a key frame, but for a hidden one's length."""
+    kind, slot, first, second, tier, varied, ahead = role
+    if version == 1:
+        return bytes([quantiser])
+    lead, references = (kind << 6) | (slot << 3) | (tier << 1) | varied, (first << 3) | second
+    if kind == PLAIN:
+        return bytes([lead, quantiser])
+    if kind == REPEAT:
+        return bytes([lead])
+    return bytes([lead, quantiser, references, ahead][: 3 + (kind == HIDDEN)])
 
 
-def read_predicted(data: bytes) -> tuple[int, int, int]:
-    """The link, the quantiser, and where the slice table starts."""
-    link, quantiser = _unpack(_PREDICTED, data, 0)
-    return link, quantiser, _PREDICTED.size
+def write_length(length: int) -> bytes:
+    """Seven bits to a byte, the lowest first."""
+    data = bytearray()
+    while length >= 0x80:
+        data.append(0x80 | (length & 0x7F))
+        length >>= 7
+    data.append(length)
+    return bytes(data)
 
 
 def write_slice_table(spans: list[Span]) -> bytes:
     """Rows and bytes of every slice but the last, which takes what is left of both."""
-    table = bytearray()
-    for first_row, end_row, start, end in spans[:-1]:
-        table.append(end_row - first_row)
-        length = end - start
-        while length >= 0x80:
-            table.append(0x80 | (length & 0x7F))
-            length >>= 7
-        table.append(length)
-    return bytes(table)
-
-
-def read_slice_table(data: bytes, at: int, sequence: Sequence) -> list[Span]:
-    sizes = []
-    for _ in range(sequence.slices - 1):
-        length, end = _read_length(data, at + 1)
-        sizes.append((data[at], length))
-        at = end
-    spans, row = [], 0
-    for rows, length in sizes:
-        spans.append(Span(row, row + rows, at, at + length))
-        row, at = row + rows, at + length
-    spans.append(Span(row, sequence.unit_rows, at, len(data)))
-    if at > len(data) or any(span.first_row >= span.end_row for span in spans):
-        raise DamagedError("the frame's slices do not fit it")
-    return spans
-
-
-def _read_length(data: bytes, at: int) -> tuple[int, int]:
-    length = 0
-    for count, byte in enumerate(data[at : at + _LONGEST_LENGTH]):
-        length |= (byte & 0x7F) << (7 * count)
-        if byte < 0x80:
-            return length, at + count + 1
-    raise DamagedError("the frame's slice table is damaged")
+    return b"".join(
+        bytes([end_row - first_row]) + write_length(end - start)
+        for first_row, end_row, start, end in spans[:-1]
+    )
 
 
 def _unpack(layout: struct.Struct, data: bytes, at: int) -> tuple:

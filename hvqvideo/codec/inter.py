@@ -26,6 +26,7 @@ from ..simd import (
     view,
     weigh,
 )
+from .motions import across, down
 from .pixels import copy_block
 from .state import MARGIN, Plane
 
@@ -45,22 +46,6 @@ _FIRST, _SECOND, _THIRD = (  # from `_windows`, the pixels under each pair of ta
     Order(tuple(16 * run + x + tap + side for run in range(4) for x in range(8) for side in (0, 1)))
     for tap in (0, 2, 4)
 )
-
-
-@inline
-def pack(across: int, down: int) -> int:
-    """A motion from its two parts, each wrapped to int16."""
-    return ((down << 48) >> 32) | (across & 0xFFFF)
-
-
-@inline
-def across(motion: int) -> int:
-    return (motion << 48) >> 48
-
-
-@inline
-def down(motion: int) -> int:
-    return motion >> 16
 
 
 @inline
@@ -153,6 +138,15 @@ def within_reach(place: int, log: int, extent: int) -> int:
     return clamp(place, _BEFORE - MARGIN, extent + MARGIN - _AFTER - (1 << log))
 
 
+@inline
+def locate(plane: Plane, x: int, y: int, log: int, motion: int) -> tuple[Pointer, int]:
+    """The whole pixel where a block comes from, and the eighths beyond it."""
+    right, lower = across(motion) << (1 - plane.chroma), down(motion) << (1 - plane.chroma)
+    x = within_reach(x + (right >> 3), log, plane.width)
+    y = within_reach(y + (lower >> 3), log, plane.height)
+    return plane.pixels + (y * plane.stride + x), (right & 7) | ((lower & 7) << 3)
+
+
 @kernel
 def predict_inter(
     target: Pointer,
@@ -164,15 +158,12 @@ def predict_inter(
     motion: int,
     scratch: Pointer,
 ) -> None:
-    """Predicts a block whose place and size are in the plane's own pixels.
+    """Predicts a block from a reference's plane. Place and size are in the plane's own pixels.
 
     A 4x4 block may be written 8 wide: its right neighbour is always predicted later.
     """
-    right, lower = across(motion) << (1 - plane.chroma), down(motion) << (1 - plane.chroma)
-    x = within_reach(x + (right >> 3), log, plane.width)
-    y = within_reach(y + (lower >> 3), log, plane.height)
-    source, size = plane.reference + (y * plane.stride + x), 1 << log
-    eighths = (right & 7) | ((lower & 7) << 3)
+    source, eighths = locate(plane, x, y, log, motion)
+    size = 1 << log
     if eighths == 0:
         copy_block(target, stride, source, plane.stride, log)
     elif log <= 3:

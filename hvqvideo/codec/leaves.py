@@ -2,18 +2,21 @@
 
 A leaf has a brightness and some stages. A stage is an entry, a contrast and a sign, packed in one
 integer; the first is the paper's triple, and each later one refines what the earlier ones left.
+From format 2 on, a finish may follow up to three stages.
 """
 
 from ..jit import inline, kernel
 from ..simd import I16, I32, X16, Pointer, clamp, convert, load, saturate, splat, store, table
+from ..vq import contexts
 from ..vq.codebook import BOOK_STARTS
 from ..vq.enlarge import add_enlarged
-from . import contexts
 from .entropy import SYMBOLS, Coder, Way, code_bits, code_signed, code_symbol
+from .finish import class_context, code_finish
 from .state import LEAF_LOG, Leaf, Slice
 
 EMPTY, BRANCH = 0, 15  # a node's symbols; the others are 3 * stages + brightness, each capped
 MANY_STAGES, BRIGHT, STRONG = 4, 2, 4  # the caps, from which on more symbols follow
+FINISHED = 12  # from format 2 on, the count symbols from here are a finish and its stages
 LEVELS = STRONG + 2 * (SYMBOLS - 1) + 1
 MAX_BRIGHTNESS = (1 << 15) - 1
 
@@ -55,6 +58,12 @@ def row_of(stage: int) -> int:
 @inline
 def leaf_symbol(brightness: int, count: int) -> int:
     return 3 * min(count, MANY_STAGES) + min(abs(brightness), BRIGHT)
+
+
+@inline
+def stage_count(leaf: Leaf) -> int:
+    """As its symbol and its grain count them."""
+    return leaf.count + MANY_STAGES * leaf.finished
 
 
 @inline
@@ -111,23 +120,31 @@ def code_leaf(part: Slice, way: Way, leaf: Leaf, symbol: int, log: int) -> None:
     coder, group = part.coder, leaf_group(part.intra, log)
     leaf.brightness = _code_brightness(coder, way, group, symbol % 3, leaf.brightness)
     count, before = min(symbol // 3, MANY_STAGES), -1
+    finished = False
     if count == MANY_STAGES:
-        count += code_symbol(coder, way, contexts.STAGE_COUNT + (group & 3), leaf.count - count)
-    leaf.count = count
+        more = FINISHED + leaf.count if leaf.finished else leaf.count - count
+        more = code_symbol(coder, way, contexts.STAGE_COUNT + (group & 3), more)
+        finished = more >= FINISHED and part.picture.version > 1
+        count = more - FINISHED if finished else count + more
+    leaf.count, leaf.finished = count, finished
     for at in range(count):
         leaf.stages[at] = _code_stage(coder, way, group, count - 1 - at, before, leaf.stages[at])
         before = level_of(leaf.stages[at])
+    if finished:
+        code_finish(coder, way, class_context(part.intra, count), leaf.finish)
 
 
 @kernel
 def add_leaf(part: Slice, leaf: Leaf, pixels: Pointer, log: int) -> None:
-    plane = part.picture.planes[part.plane]
-    base = clamp((leaf.brightness * plane.step) << (9 - log), -_MAX_BASE, _MAX_BASE)
+    base = clamp((leaf.brightness * part.step) << (9 - log), -_MAX_BASE, _MAX_BASE)
     sums = splat(base + (1 << 8), I32, X16)
     for at in range(leaf.count):
         stage = leaf.stages[at]
-        gain = min((CONTRASTS[level_of(stage)] * plane.step) >> log, _MAX_GAIN)
+        gain = min((CONTRASTS[level_of(stage)] * part.step) >> log, _MAX_GAIN)
         entry = convert(load(part.picture.entries + 16 * row_of(stage), X16), I32)
         sums += entry * (-gain if stage & 1 else gain)
-    store(part.shape, saturate(sums >> 9, I16))
-    add_enlarged(pixels, plane.stride, part.shape, log)
+    sums >>= 9
+    if leaf.finished:
+        sums += (convert(load(leaf.finish, X16), I32) * part.step) >> (log - LEAF_LOG)
+    store(part.shape, saturate(sums, I16))
+    add_enlarged(pixels, part.picture.planes[part.plane].stride, part.shape, log)

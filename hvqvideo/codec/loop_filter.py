@@ -42,7 +42,7 @@ from ..simd import (
     weave,
     weigh,
 )
-from .state import TILE_BYTES, Held, Picture, Plane, Slice
+from .state import TILE_BYTES, TREE_LOG, Held, Picture, Plane, Slice
 
 STRIP_ROWS = 4
 TAPS = (0, -3), (0, -1), (0, 1), (0, 3), (-3, 0), (-1, 0), (1, 0), (3, 0)  # as (down, across)
@@ -146,15 +146,16 @@ def _filter_rows(pixels: Pointer, stride: int, left: Pointer, right: Pointer, li
 
 
 @inline
-def clip_limit(plane: Plane, strength: int) -> int:
+def clip_limit(step: int, strength: int) -> int:
     """A strength is in 16ths of a step."""
-    return min((plane.step * strength + 512) >> 10, _MAX_LIMIT)
+    return min((step * strength + 512) >> 10, _MAX_LIMIT)
 
 
 @kernel
 def filter_strip(part: Slice, plane: Plane, strip: int, strength: int, held: Held) -> None:
     """Filters the tiles that `classify` marked into `held`. The plane does not change."""
-    limit, stride, count = clip_limit(plane, strength), plane.stride, 0
+    stride, count, region_log = plane.stride, 0, TREE_LOG - plane.chroma
+    levels = part.picture.levels + ((strip * STRIP_ROWS) >> region_log) * part.picture.columns
     weights, classes = plane.filters + (strip & 1) * 2 * _PAIR_BYTES, part.classes
     for start in range(0, plane.width >> 3, 32):
         marked = true_lanes(load(view(classes + start, U16), X16) != 0)
@@ -162,6 +163,7 @@ def filter_strip(part: Slice, plane: Plane, strip: int, strength: int, held: Hel
             cell = start + 2 * trailing_zeros(marked)
             marked &= marked - 1
             held.places[count] = place = strip * STRIP_ROWS * stride + 8 * cell
+            limit = clip_limit(plane.steps[levels[(8 * cell) >> region_log]], strength)
             left, right = classes[cell] * _CLASS_BYTES, classes[cell + 1] * _CLASS_BYTES
             for pair in range(2):
                 rows, at = plane.pixels + (place + 2 * pair * stride), weights + pair * _PAIR_BYTES

@@ -7,20 +7,23 @@ row of every unit would wait for memory.
 from ..jit import inline, kernel
 from ..simd import prefetch
 from .header import UNIT
-from .state import UNIT_LOG, Picture, Plane
+from .state import UNIT_LOG, Picture
 
 _CACHED_AREA = 1 << 18  # pixels; smaller pictures stay in the cache
 _LINE = 64
 
 
 @kernel
-def _prefetch_rows(plane: Plane, x: int, y: int, rows: int) -> None:
-    """Motion and taps have reached into the reference's next line, so it is a line further on."""
+def _prefetch_rows(picture: Picture, index: int, x: int, y: int, rows: int) -> None:
+    """Motion and taps have reached into a reference's next line, so it is a line further on."""
+    plane, first, second = picture.planes[index], picture.references[index], picture.references[3 + index]
     stride = plane.stride
     at = (y >> plane.chroma) * stride + (x >> plane.chroma) + _LINE
     for _ in range(rows >> (2 + plane.chroma)):
         for _ in range(4):
-            prefetch(plane.reference + (at + _LINE))
+            prefetch(first.pixels + (at + _LINE))
+            if picture.paired:
+                prefetch(second.pixels + (at + _LINE))
             prefetch(plane.pixels + at)
             at += stride
 
@@ -33,5 +36,5 @@ def prefetch_beside(picture: Picture, x: int, y: int, log: int) -> None:
     """
     luma = picture.planes[0]
     if x & (UNIT - 1) == 0 and luma.width * luma.height > _CACHED_AREA:
-        _prefetch_rows(luma, x, y, 1 << log)
-        _prefetch_rows(picture.planes[1 + ((x >> UNIT_LOG) & 1)], x, y, 1 << log)
+        _prefetch_rows(picture, 0, x, y, 1 << log)
+        _prefetch_rows(picture, 1 + ((x >> UNIT_LOG) & 1), x, y, 1 << log)

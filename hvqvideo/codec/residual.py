@@ -2,10 +2,11 @@
 
 from ..jit import inline, kernel
 from ..simd import U8, X4, Pointer, Tile, splat, store, table, trailing_zeros
-from . import contexts
+from ..vq import contexts
 from .blocks import INTRA, cell_of, has_residual
 from .entropy import Way, code_symbol
-from .leaves import BRANCH, EMPTY, add_leaf, code_leaf, leaf_symbol
+from .leaves import BRANCH, EMPTY, add_leaf, code_leaf, leaf_symbol, stage_count
+from .levels import code_level
 from .state import CELL_LOG, LEAF_LOG, MAX_UNITS, TREE_LOG, UNIT_LOG, Block, Leaf, Slice
 
 GRAINS = 7  # how finely a place was coded: 0 for not at all, up to 6
@@ -52,8 +53,14 @@ def leaf_grain(log: int, count: int) -> int:
 
 
 @inline
-def node_context(plane: int, intra: int, log: int, root: bool, grain: int) -> int:
-    return contexts.NODE + (((plane * 2 + intra) * 4 + log - LEAF_LOG) * 2 + root) * GRAINS + grain
+def node_contexts(part: Slice) -> int:
+    """The first of the contexts for the nodes of the tree in hand."""
+    return contexts.NODE + part.picture.tier_rows + (part.plane * 2 + part.intra) * 8 * GRAINS
+
+
+@inline
+def node_context(first: int, log: int, root: bool, grain: int) -> int:
+    return first + ((log - LEAF_LOG) * 2 + root) * GRAINS + grain
 
 
 @inline
@@ -79,22 +86,23 @@ def _code_leaf(part: Slice, way: Way, leaf: Leaf, symbol: int, x: int, y: int, l
         _leave_kind(cells, part.picture.columns, log, part.intra)
     if symbol != EMPTY:
         code_leaf(part, way, leaf, symbol, log)
-        add_leaf(part, leaf, plane.pixels + (y * plane.stride + x), log)
-        grain = leaf_grain(log, leaf.count)
+        if way.writing or not part.picture.skimming:
+            add_leaf(part, leaf, plane.pixels + (y * plane.stride + x), log)
+        grain = leaf_grain(log, stage_count(leaf))
     return grain
 
 
 @inline
 def _code_tree(part: Slice, way: Way, root: int, left: int, top: int, root_log: int) -> None:
     """Walks the tree depth first. `done` counts the 4x4 squares that are behind."""
-    plane, intra, word = part.plane, part.intra, _upper_word(part.plane, left)
+    plane, first, word = part.plane, node_contexts(part), _upper_word(part.plane, left)
     upper, beside, log, done = part.upper_grain[word], part.left_grain[plane], root_log, 0
     part.next_node[log] = root
     while done < (1 << (2 * (root_log - LEAF_LOG))):
         x, y = left + _ACROSS[done], top + _DOWN[done]
         leaf = part.leaves[part.next_node[log] if way.writing else 0]
-        context = node_context(plane, intra, log, log == root_log, _grain(upper, beside, x, y))
-        symbol = BRANCH if leaf.children else leaf_symbol(leaf.brightness, leaf.count)
+        context = node_context(first, log, log == root_log, _grain(upper, beside, x, y))
+        symbol = BRANCH if leaf.children else leaf_symbol(leaf.brightness, stage_count(leaf))
         symbol = code_symbol(part.coder, way, context, symbol)
         if way.writing:
             part.next_node[log] += 1
@@ -133,6 +141,9 @@ def code_residual(part: Slice, way: Way, block: Block, root: int) -> None:
             _clear_grain(part, plane, block.x >> 1, block.y >> 1, block.log - 1)
         return
     part.intra = block.mode == INTRA
+    if part.picture.header.varied:
+        code_level(part, way, block)
     for tree in range(tree_count(block)):
         part.plane, x, y, log = tree_place(block, tree)
+        part.step = part.picture.planes[part.plane].steps[part.level]
         _code_tree(part, way, root + tree, x, y, log)

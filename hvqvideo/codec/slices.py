@@ -1,64 +1,39 @@
 """The course of a picture and of its slices, and how threads share them out."""
 
-import numpy as np
-
 from ..jit import inline, kernel
 from ..simd import (
-    I32,
     U8,
     X16,
     X32,
-    Pointer,
     atomic_add,
     atomic_load,
     atomic_store,
-    clamp,
     give_way,
     load,
     pause,
     splat,
     store,
-    table,
 )
-from ..vq.codebook import CONTEXTS
-from . import contexts
+from ..vq import contexts
 from .entropy import SYMBOLS, Way, begin, code_symbol
-from .header import MAX_QUANTISER, UNIT
+from .header import UNIT
 from .loop_filter import STRIP_ROWS, filter_strips
 from .pixels import extend
-from .state import CELL_LOG, MAX_UNITS, UNIT_LOG, Picture, Slice
+from .state import CELL_LOG, MAX_UNITS, UNIT_LOG, USUAL_LEVEL, Picture, Slice
 
-QUANTISERS_PER_OCTAVE = 24
-_octaves = (np.arange(MAX_QUANTISER + 1) - 40) / QUANTISERS_PER_OCTAVE
-_STEPS = table(np.rint(64 * 2**_octaves), I32)
 _LINGER, _PATIENCE = 2000, 30_000  # tries: each comes to about half a millisecond
-_CHROMA_KNEE = 120  # beyond this, chroma's step grows more slowly, or it would soon code nothing
-
-
-@kernel
-def begin_picture(
-    picture: Picture, target: Pointer, reference: Pointer, key: bool, quantiser: int, turn: int
-) -> None:
-    """`turn` alternates from one picture to the next."""
-    picture.key = key
-    picture.motions = picture.motion_store + turn * picture.motion_span
-    picture.old_motions = picture.motion_store + (1 - turn) * picture.motion_span
-    offset = picture.chroma_offset - (max(quantiser - _CHROMA_KNEE, 0) >> 2)
-    for index in range(3):
-        plane = picture.planes[index]
-        plane.pixels, plane.reference = target + plane.origin, reference + plane.origin
-        plane.step = _STEPS[clamp(quantiser + plane.chroma * offset, 0, MAX_QUANTISER)]
 
 
 @kernel
 def begin_slice(part: Slice, way: Way, index: int) -> None:
     picture = part.picture
     part.top, part.damaged = picture.seams[index] * UNIT, 0
+    part.region, part.level = -1, USUAL_LEVEL
     part.bottom = min(picture.seams[index + 1] * UNIT, picture.planes[0].height)
     for at in range(0, (picture.planes[0].width + UNIT - 1) >> UNIT_LOG):
         part.upper_grain[at] = part.upper_grain[at + MAX_UNITS] = 0
     if picture.key:
-        for at in range(0, CONTEXTS * SYMBOLS, SYMBOLS):
+        for at in range(0, contexts.CONTEXTS * SYMBOLS, SYMBOLS):
             store(part.coder.odds + at, load(picture.first_odds + at, X16))
     begin(part.coder, way)
 
@@ -94,6 +69,8 @@ def filter_row(part: Slice, way: Way, y: int) -> None:
         strengths = planes[index].strengths
         strengths[row] = code_symbol(part.coder, way, contexts.STRENGTH + index, strengths[row])
     planes[2].strengths[row] = planes[1].strengths[row]
+    if part.picture.skimming:
+        return
     bottom = min(y + UNIT, part.bottom)
     for index in range(3):
         rows = STRIP_ROWS << planes[index].chroma
@@ -137,7 +114,8 @@ def end_slice(part: Slice) -> None:
     """Whoever finishes last completes the picture, and counts that as one more slice."""
     picture = part.picture
     if atomic_add(picture.finished, 1) == picture.slices - 1:
-        _filter_seams(part)
+        if not picture.skimming:
+            _filter_seams(part)
         atomic_add(picture.finished, 1)
 
 

@@ -3,8 +3,8 @@
 import hashlib
 import os
 import zlib
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from ..errors import HvqError
 from ..settings import FORMAT_VERSION, CodebookSource
+from .contexts import CONTEXTS, VERSION_1_ROWS
 
 MAGIC = b"HVQC"
-VERSION = 1
 MAX_FILE_BYTES = 4 << 20
 IDENTITY_BYTES = 4
 
@@ -24,23 +24,25 @@ BOOK_SIZES = (16, 256, 4096)
 BOOK_STARTS = (0, 16, 272)  # the row of `entries` at which each book begins
 ROWS = sum(BOOK_SIZES)
 NEIGHBOURS = 8
-CONTEXTS = 859
 ODDS_TOTAL = 1 << 15
 FILTER_SHAPE = (2, 9, 2, 2, 4, 4, 8)  # plane, kind, two edge flags, row, column, tap
 MAX_FILTER_WEIGHT = 63
 MAX_FILTER_SUM = 255
 
-_DECODER_PARTS = {
-    "entries": ("i1", (ROWS, 16)),
-    "odds": ("<u2", (CONTEXTS, 16)),
-    "filters": ("i1", FILTER_SHAPE),
+_DECODER_PARTS = {  # by version
+    version: {
+        "entries": ("i1", (ROWS, 16)),
+        "odds": ("<u2", (contexts, 16)),
+        "filters": ("i1", FILTER_SHAPE),
+    }
+    for version, contexts in ((1, len(VERSION_1_ROWS)), (2, CONTEXTS))
 }
 _ENCODER_PARTS = {
     "tables": ("u1", (3, 256, 256)),
     "last": ("<u2", (3, 256, 256)),
     "neighbours": ("<u2", (ROWS, NEIGHBOURS)),
 }
-_SHIPPED = ("default-1.hvqc",)  # newest last; none ever changes or leaves
+_SHIPPED = {1: "default-1.hvqc", 2: "default-2.hvqc"}  # by version; none ever changes or leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +56,25 @@ class Codebook:
     last: Any = None  # the fourth level, for each book
     neighbours: Any = None  # for each row, the nearest entries of its book
 
+    @property
+    def version(self) -> int:
+        """The format whose streams it serves. The versions differ only in the rows of `odds`."""
+        return 1 if len(self.odds) == len(VERSION_1_ROWS) else 2
+
     @cached_property
     def identity(self) -> bytes:
         """What key frames name it by. It covers the parts that a decoder needs."""
-        return hashlib.sha256(self._pack(_DECODER_PARTS)).digest()[:IDENTITY_BYTES]
+        return hashlib.sha256(self._pack(_DECODER_PARTS[self.version])).digest()[:IDENTITY_BYTES]
 
     def to_bytes(self, decoder_only: bool = False) -> bytes:
         whole = not decoder_only and self.tables is not None
-        content = self._pack(_DECODER_PARTS | _ENCODER_PARTS if whole else _DECODER_PARTS)
-        return MAGIC + bytes([VERSION]) + zlib.compress(content)
+        content = self._pack(_DECODER_PARTS[self.version] | (_ENCODER_PARTS if whole else {}))
+        return MAGIC + bytes([self.version]) + zlib.compress(content)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Codebook":
         content, parts, start = _inflate(data), {}, 0
-        for name, (dtype, shape) in (_DECODER_PARTS | _ENCODER_PARTS).items():
+        for name, (dtype, shape) in (_DECODER_PARTS[data[len(MAGIC)]] | _ENCODER_PARTS).items():
             if start < len(content):
                 part = np.frombuffer(content, dtype, prod(shape), start).reshape(shape)
                 parts[name], start = part.astype(part.dtype.newbyteorder("=")), start + part.nbytes
@@ -98,9 +105,9 @@ def _inflate(data: bytes) -> bytes:
     start = len(MAGIC) + 1
     if len(data) < start or data[: len(MAGIC)] != MAGIC:
         raise HvqError("this is not an hvqvideo codebook")
-    if (version := data[len(MAGIC)]) != VERSION:
+    if (version := data[len(MAGIC)]) not in _DECODER_PARTS:
         raise HvqError(f"the codebook has format version {version}: upgrade hvqvideo to read it")
-    sizes = _size(_DECODER_PARTS), _size(_DECODER_PARTS | _ENCODER_PARTS)
+    sizes = _size(_DECODER_PARTS[version]), _size(_DECODER_PARTS[version] | _ENCODER_PARTS)
     inflater = zlib.decompressobj()
     try:
         content = inflater.decompress(data[start:], max(sizes) + 1)
@@ -112,12 +119,12 @@ def _inflate(data: bytes) -> bytes:
 
 
 @cache
-def _shipped(name: str) -> Codebook:
-    return load_codebook(Path(__file__).with_name(name))
+def _shipped(version: int) -> Codebook:
+    return _read(Path(__file__).with_name(_SHIPPED[version]))
 
 
 def default_codebook(version: int = FORMAT_VERSION) -> Codebook:
-    return _shipped(_SHIPPED[:version][-1])
+    return _shipped(version)
 
 
 def shipped_codebook(identity: bytes) -> Codebook | None:
@@ -125,19 +132,37 @@ def shipped_codebook(identity: bytes) -> Codebook | None:
     return next((b for b in map(_shipped, reversed(_SHIPPED)) if b.identity == identity), None)
 
 
-def load_codebook(source: CodebookSource, version: int = FORMAT_VERSION) -> Codebook:
-    """From a path. A Codebook stands for itself, and None for format `version`'s default."""
+@lru_cache(maxsize=4)
+def converted(codebook: Codebook, version: int) -> Codebook:
+    """For streams of another format. What version 1 lacks comes from the default codebook."""
+    if codebook.version == version:
+        return codebook
+    if version == 1:
+        return replace(codebook, odds=codebook.odds[VERSION_1_ROWS])
+    odds = default_codebook(version).odds.copy()
+    odds[VERSION_1_ROWS] = codebook.odds
+    return replace(codebook, odds=odds)
+
+
+def load_codebook(source: CodebookSource, version: int | None = None) -> Codebook:
+    """From a path. A Codebook stands for itself, and None for the default.
+
+    With `version`, the result serves streams of that format.
+    """
     if source is None:
-        return default_codebook(version)
-    if isinstance(source, Codebook):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise HvqError(f"codebook must be the path of a file, not {type(source).__name__}")
+        return default_codebook(version or FORMAT_VERSION)
+    codebook = source if isinstance(source, Codebook) else _read(source)
+    return converted(codebook, version) if version else codebook
+
+
+def _read(path: Any) -> Codebook:
+    if not isinstance(path, str | os.PathLike):
+        raise HvqError(f"codebook must be the path of a file, not {type(path).__name__}")
     try:
-        with open(source, "rb") as file:
+        with open(path, "rb") as file:
             return Codebook.from_bytes(file.read(MAX_FILE_BYTES))
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise HvqError(f"cannot read the codebook {source}: {cause}") from None
+        raise HvqError(f"cannot read the codebook {path}: {cause}") from None
     except HvqError as error:
-        raise HvqError(f"{source}: {error}") from None
+        raise HvqError(f"{path}: {error}") from None
