@@ -2,8 +2,8 @@
 
 import math
 
-from ..codec.header import UNIT
-from ..codec.intra import (
+from ...codec.header import UNIT
+from ...codec.intra import (
     DIAGONAL,
     DIRECTIONS,
     FIRST_ANGLE,
@@ -15,8 +15,8 @@ from ..codec.intra import (
     gather_edges,
     predict_intra,
 )
-from ..jit import kernel
-from ..simd import U8, table
+from ...jit import kernel
+from ...simd import U8, table
 from .guesses import error_of, pixels_of
 from .measure import estimate
 from .prices import price

@@ -1,10 +1,10 @@
 """Fetching a unit of the caller's frame, so that kernels find it whole and at a fixed stride."""
 
-from ..codec.header import UNIT
-from ..codec.pixels import copy_block
-from ..codec.state import UNIT_LOG
-from ..jit import inline, kernel
-from ..simd import X8, Pointer, load, store
+from ...codec.header import UNIT
+from ...codec.pixels import copy_block
+from ...codec.state import UNIT_LOG
+from ...jit import inline, kernel
+from ...simd import X8, Pointer, load, store
 from .state import Source, Worker
 
 

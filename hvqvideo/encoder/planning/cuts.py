@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..planes import Pixels
-from .coder import PictureCoder
+from ...planes import Pixels
+from ..coder import PictureCoder
 
 _RISE = 0.45  # in the share of a picture that is new
 _ALIKE = 0.85  # a correlation; cuts stay far below it, and changes of exposure above

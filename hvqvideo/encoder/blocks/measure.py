@@ -1,8 +1,8 @@
 """How good a prediction is. Sources are in the worker's unit, so their stride is UNIT."""
 
-from ..codec.header import UNIT
-from ..jit import inline, kernel
-from ..simd import (
+from ...codec.header import UNIT
+from ...jit import inline, kernel
+from ...simd import (
     F32,
     I16,
     I32,
@@ -85,19 +85,19 @@ def _bent(worker: Worker, errors: Vector) -> Vector:
 
 
 @inline
-def _costs(worker: Worker, parts: Vector) -> Vector:
-    return _bent(worker, convert(shuffle(parts, _BY_CELL), F32) * (worker.weight / 4))
+def _costs(worker: Worker, weight: float, parts: Vector) -> Vector:
+    return _bent(worker, convert(shuffle(parts, _BY_CELL), F32) * (weight / 4))
 
 
 @inline
-def _rough_costs(worker: Worker, source: Pointer, guess: Pointer, stride: int) -> Vector:
+def _rough_costs(worker: Worker, weight: float, source: Pointer, guess: Pointer, stride: int) -> Vector:
     """Of 16x16 pixels, from each cell's absolute error alone."""
     sums = splat(0, I64, X4)
     for y in range(8):
         wanted = load_tile(source + y * UNIT, 8 * UNIT, _MEDIUM)
         sums += distances(wanted, load_tile(guess + y * stride, 8 * stride, _MEDIUM))
     sizes = convert(shuffle(view(sums, I32), _EACH_TWICE), F32)
-    return _bent(worker, sizes * sizes * (worker.weight * worker.effort.rough / 64))
+    return _bent(worker, sizes * sizes * (weight * worker.effort.rough / 64))
 
 
 @kernel
@@ -116,7 +116,7 @@ def estimate(
     """
     if log == 3:
         coarse, fine = _two_cells(source, guess, stride)
-        first = _costs(worker, half_sums(coarse, coarse, fine, fine))
+        first = _costs(worker, worker.weights[cell >> 4], half_sums(coarse, coarse, fine, fine))
         place = costs + ((2 * cell) & -8)
         ours = (ramp(I32, X8) & 3) == (cell & 3)
         store(place, select(ours, shuffle(first, _FIRST_CELL), load(place, X8)))
@@ -124,13 +124,14 @@ def estimate(
     for four in range(1 << (2 * (log - 4))):
         x, y = ((four & 1) << 4) | ((four & 4) << 3), ((four & 2) << 3) | ((four & 8) << 2)
         wanted, guessed = source + (y * UNIT + x), guess + (y * stride + x)
+        place, weight = costs + (2 * cell + 8 * four), worker.weights[(cell >> 4) + (four >> 2)]
         if worker.effort.rough:
-            store(costs + (2 * cell + 8 * four), _rough_costs(worker, wanted, guessed, stride))
+            store(place, _rough_costs(worker, weight, wanted, guessed, stride))
             continue
         coarse, fine = _two_cells(wanted, guessed, stride)
         lower_coarse, lower_fine = _two_cells(wanted + 8 * UNIT, guessed + 8 * stride, stride)
         parts = half_sums(coarse, lower_coarse, fine, lower_fine)
-        store(costs + (2 * cell + 8 * four), _costs(worker, parts))
+        store(place, _costs(worker, weight, parts))
 
 
 @inline

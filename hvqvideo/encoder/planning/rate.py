@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..codec.header import MAX_QUANTISER, is_keyframe
-from ..errors import HvqError
-from ..settings import DEFAULT_QP, Settings
-from .effort import QUALITY_SHIFTS
+from ...codec.header import MAX_QUANTISER, is_keyframe
+from ...errors import HvqError
+from ...settings import DEFAULT_QP, Settings
+from ..effort import QUALITY_SHIFTS
 
 BLANK = MAX_QUANTISER + 96  # at which nothing is coded; between the two, bits grow ever dearer
 BUFFER_SECONDS = 0.5

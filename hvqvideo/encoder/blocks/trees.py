@@ -5,14 +5,14 @@ at once. A lookup is a chain of loads that wait on one another and often miss th
 chains, the processor overlaps their waits.
 """
 
-from ..codec.header import UNIT
-from ..codec.leaves import BRANCH, EMPTY, leaf_group, leaf_symbol
-from ..codec.residual import grain_near, leaf_grain, node_context
-from ..codec.state import LEAF_LOG
-from ..jit import inline, kernel
-from ..simd import X16, Pointer, load, store
-from ..vq.lookup import indices_at, last_cell, normalise
-from ..vq.shrink import SHAPE_UNIT, root_square, shape_of, shrink
+from ...codec.header import UNIT
+from ...codec.leaves import BRANCH, EMPTY, leaf_group, leaf_symbol
+from ...codec.residual import grain_near, leaf_grain, node_context
+from ...codec.state import LEAF_LOG
+from ...jit import inline, kernel
+from ...simd import X16, Pointer, load, store
+from ...vq.lookup import indices_at, last_cell, normalise
+from ...vq.shrink import SHAPE_UNIT, root_square, shape_of, shrink
 from .prices import price
 from .source import source_at
 from .stages import take_brightness, take_stage

@@ -4,7 +4,7 @@ Inter blocks need nothing from their neighbours, so they are all predicted and p
 An intra block has to wait until those before it are complete.
 """
 
-from ..codec.blocks import (
+from ...codec.blocks import (
     INTRA,
     SKIP,
     SPLIT,
@@ -16,15 +16,15 @@ from ..codec.blocks import (
     predict,
     record,
 )
-from ..codec.entropy import WRITE
-from ..codec.pixels import copy_block
-from ..codec.residual import code_residual, tree_count, tree_place
-from ..codec.state import CELL_LOG
-from ..jit import inline, kernel
+from ...codec.entropy import WRITE
+from ...codec.pixels import copy_block
+from ...codec.residual import code_residual, tree_count, tree_place
+from ...codec.state import CELL_LOG
+from ...jit import inline, kernel
 from .decide import with_residual
 from .guesses import guess_for, pixels_of
 from .measure import absolute_error
-from .plan import grow, plan, plant, reserve, total_value
+from .trees import grow, plan, plant, reserve, total_value
 from .prices import price
 from .source import source_at
 from .state import Trial, Worker

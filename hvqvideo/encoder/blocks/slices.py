@@ -1,10 +1,10 @@
 """The encoder's entries, and the course of one slice."""
 
-from ..codec.crew import HELP, LEAD
-from ..codec.entropy import LEAD_BYTES, WRITE, finish
-from ..codec.header import UNIT
-from ..codec.prefetch import prefetch_beside
-from ..codec.slices import (
+from ...codec.crew import HELP, LEAD
+from ...codec.entropy import LEAD_BYTES, WRITE, finish
+from ...codec.header import UNIT
+from ...codec.prefetch import prefetch_beside
+from ...codec.slices import (
     await_picture,
     begin_picture,
     begin_row,
@@ -15,10 +15,10 @@ from ..codec.slices import (
     filter_row,
     open_picture,
 )
-from ..codec.state import UNIT_LOG
-from ..jit import entry, inline, kernel
-from ..planes import Pixels
-from ..simd import address_of, struct_at
+from ...codec.state import UNIT_LOG
+from ...jit import entry, inline, kernel
+from ...planes import Pixels
+from ...simd import address_of, struct_at
 from .decide import decide
 from .prices import update_prices
 from .source import fetch_unit

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..codec import contexts
-from ..codec.leaves import (
+from ...vq import contexts
+from ...codec.leaves import (
     BRIGHT,
     CONTRAST_LIST,
     MAX_BRIGHTNESS,
@@ -16,9 +16,9 @@ from ..codec.leaves import (
     row_of,
     stage_context,
 )
-from ..codec.state import MAX_STAGES, Leaf
-from ..jit import inline
-from ..simd import (
+from ...codec.state import MAX_STAGES, Leaf
+from ...jit import inline
+from ...simd import (
     F32,
     U8,
     X16,
@@ -32,7 +32,7 @@ from ..simd import (
     table,
     total,
 )
-from ..vq.lookup import ENTRY_LENGTH, best_neighbour, entry, index_in, projection
+from ...vq.lookup import ENTRY_LENGTH, best_neighbour, entry, index_in, projection
 from .prices import price, signed_price
 from .state import BIT, Node, Worker
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..codec.blocks import (
+from ...codec.blocks import (
     INTRA,
     MERGE,
     MOVE,
@@ -13,16 +13,16 @@ from ..codec.blocks import (
     must_split,
     record,
 )
-from ..codec.header import UNIT
-from ..codec.residual import tree_count, tree_place
-from ..codec.state import TREE_LOG, Block
-from ..jit import inline, kernel
-from ..vq.shrink import root_square
+from ...codec.header import UNIT
+from ...codec.residual import tree_count, tree_place
+from ...codec.state import TREE_LOG, Block
+from ...jit import inline, kernel
+from ...vq.shrink import root_square
 from .directions import choose_direction, intra_guess
 from .guesses import guess_for, pixels_of
 from .measure import absolute_error
 from .motion import search_motion, try_candidates
-from .plan import grow, plan, plant, total_value
+from .trees import grow, plan, plant, total_value
 from .prices import motion_price, price
 from .source import source_at, stand_in
 from .state import Guess, Trial, Worker

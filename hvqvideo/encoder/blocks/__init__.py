@@ -1,0 +1,1 @@
+"""Coding one picture: the kernels that choose its blocks, motions and residuals."""

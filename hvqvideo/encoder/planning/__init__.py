@@ -1,0 +1,1 @@
+"""Planning across frames: key frames, references and quantisers."""
