@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..jit import inline, kernel
 from ..simd import (
@@ -15,6 +16,7 @@ from ..simd import (
     U16,
     X8,
     X16,
+    X32,
     Order,
     Pointer,
     Struct,
@@ -34,10 +36,15 @@ from ..simd import (
     store,
     total,
     view,
+    weigh,
+    select,
+    splat,
+    maximum,
 )
 from .codebook import BOOK_STARTS, NEIGHBOURS, Codebook
 
 ENTRY_LENGTH = 128
+DISTRICT = 256  # entries
 _FIRST_HALF, _SECOND_HALF = Order((0, 1, 2, 3)), Order((4, 5, 6, 7))
 _TABLE = 256 * 256
 _LARGEST = BOOK_STARTS[2]
@@ -50,10 +57,25 @@ class Books(Struct):
     last: Pointer = pointer(I32)  # the three books' indices in one word: 4, 8 and 12 bits
     entries: Pointer = pointer(I8)
     neighbours: Pointer = pointer(U16)
+    # For each entry of the middle book, those of the largest that are most like it, nearest first:
+    # their indices; and by sixteens, their samples with 128 added, a pair at a time.
+    districts: Pointer = pointer(U16)
+    district_samples: Pointer = pointer(U8)
+
+
+def _add_districts(books: Books, entries: NDArray[np.int8]) -> None:
+    middle, largest = entries[BOOK_STARTS[1] : _LARGEST], entries[_LARGEST:]
+    # Exact in floats, and no two alike, so that every machine finds the same order.
+    products = np.abs(np.einsum("ik,jk->ij", middle.astype(np.float32), largest.astype(np.float32)))
+    ranks = np.arange(len(largest), dtype=np.int32) - products.astype(np.int32) * len(largest)
+    nearest = np.sort(np.partition(ranks, DISTRICT)[:, :DISTRICT]) % len(largest)
+    samples = (largest.view(np.uint8) ^ 128)[nearest].reshape(len(middle), -1, 16, 8, 2)
+    books.districts = nearest.astype(np.uint16)
+    books.district_samples = aligned_copy(samples.swapaxes(2, 3))
 
 
 @lru_cache(maxsize=4)
-def books_of(codebook: Codebook) -> Books:
+def books_of(codebook: Codebook, districts: bool = False) -> Books:
     books, last = Books(), codebook.last.astype(np.int32)
     # Transposed, so that two neighbouring bytes, read as one little-endian word, are an index.
     tables = [codebook.tables[0].T, *codebook.tables[1:]]
@@ -61,6 +83,8 @@ def books_of(codebook: Codebook) -> Books:
     books.last = last[0] | (last[1] << 4) | (last[2] << 12)
     books.entries = aligned_copy(codebook.entries)
     books.neighbours = np.ascontiguousarray(codebook.neighbours)
+    if districts:
+        _add_districts(books, codebook.entries)
     return books
 
 
@@ -135,3 +159,29 @@ def best_neighbour(books: Books, shape: Pointer, start: int, index: int) -> int:
     best = largest((abs(products) & -NEIGHBOURS) | ramp(I32, X8))
     better = best > abs(projection(books, wanted, start + index))
     return others[best & (NEIGHBOURS - 1)] if better else index
+
+
+@kernel
+def best_in_district(
+    books: Books, shape: Pointer, levels: Pointer, district: int, groups: int, index: int
+) -> int:
+    """Of an entry and the first `groups` sixteens of a district, the one most like the shape.
+
+    `levels` are the shape's, from `normalise`. They are halved in place, so that products fit int16.
+    """
+    halved = (convert(load(levels, X16), I16) - 128) >> 1
+    store(view(levels, I8), convert(halved, I8))
+    pairs, samples = view(levels, I16), books.district_samples + 16 * DISTRICT * district
+    bias = splat(-128 * total(halved), I16, X16)
+    best, places = splat(0, I16, X16), splat(0, I16, X16)
+    for place in range(0, 16 * groups, 16):
+        sums = bias
+        for at in range(8):
+            weights = view(splat(pairs[at], I16, X16), I8)
+            sums += weigh(load(samples + (16 * place + 32 * at), X32), weights)
+        places = select(abs(sums) > best, splat(place, I16, X16), places)
+        best = maximum(best, abs(sums))
+    ranked = convert(best, I32) * DISTRICT + convert(places + ramp(I16, X16), I32)
+    found, wanted = books.districts[DISTRICT * district + (largest(ranked) & (DISTRICT - 1))], load(shape, X16)
+    better = abs(projection(books, wanted, _LARGEST + found)) > abs(projection(books, wanted, _LARGEST + index))
+    return found if better else index

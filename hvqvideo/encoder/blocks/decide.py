@@ -19,11 +19,11 @@ from ...codec.state import TREE_LOG, Block
 from ...jit import inline, kernel
 from ...vq.shrink import root_square
 from .directions import choose_direction, intra_guess
-from .guesses import guess_for, pixels_of
+from .guesses import best_guess, guess_for, pixels_of
 from .measure import absolute_error
 from .motion import search_motion, try_candidates
 from .trees import grow, plan, plant, total_value
-from .prices import motion_price, price
+from .prices import motion_price, price, use_price
 from .source import source_at, stand_in
 from .state import Guess, Trial, Worker
 
@@ -50,28 +50,28 @@ def _planned_cost(worker: Worker, trial: Trial, guess: Guess) -> tuple[float, fl
     worker.node_count = trees
     for tree in range(trees):
         _, x, y, log = tree_place(block, tree)
-        plant(worker, tree, 0, x, y, log)
+        plant(worker, trial, tree, tree)
         pixels = pixels_of(guess, trial) + ((y - block.y) * guess.stride + x - block.x)
         grow(worker, tree, x, y, pixels, guess.stride)
-        plain += worker.pyramid.energies[root_square(log)] * worker.weight
+        plain += worker.pyramid.energies[root_square(log)] * worker.weights[(trial.first_cell >> 4) + tree]
     plan(worker)
     return plain, plain - total_value(worker, 0, trees)
 
 
 @kernel
-def _exact_inter(worker: Worker, trial: Trial, mode: int, motion: int) -> float:
+def _exact_inter(worker: Worker, trial: Trial, mode: int, use: int, motion: int) -> float:
     block, worker.part.intra = trial.block, 0
-    plain, coded = _planned_cost(worker, trial, guess_for(worker, trial, motion))
+    plain, coded = _planned_cost(worker, trial, guess_for(worker, trial, use, motion))
     plain += price(worker, block.context, mode)
     coded += price(worker, block.context, with_residual(mode))
-    fee = motion_price(worker, motion, block.candidates[0]) if mode == MOVE else 0
-    return min(plain, coded) + fee
+    fee = motion_price(worker, block, use, motion) if mode == MOVE else 0
+    return min(plain, coded) + fee + use_price(worker, block, mode, use)
 
 
 @inline
 def _is_new(worker: Worker, trial: Trial) -> bool:
     """Whether the block is more like itself, a few pixels off, than like its best prediction."""
-    block, guess = trial.block, guess_for(worker, trial, trial.block.motion)
+    block, guess = trial.block, best_guess(worker, trial)
     source, log = source_at(worker, 0, block.x, block.y), block.log
     beside = absolute_error(source, source + (-_NEARBY if trial.x else _NEARBY), UNIT, log)
     below = absolute_error(source, source + (-_NEARBY if trial.y else _NEARBY) * UNIT, UNIT, log)
@@ -106,15 +106,15 @@ def _choose_block(worker: Worker, trial: Trial, hint: int) -> None:
         _try_intra(worker, trial, math.inf)
         return
     try_candidates(worker, trial)
-    mode, motion = block.mode, block.motion
+    mode, use, motion = block.mode, block.use, block.motion
     if trial.cost > effort.search[block.log]:
         search_motion(worker, trial, hint)
     estimated = trial.cost
     if effort.exact:
-        trial.cost = _exact_inter(worker, trial, block.mode, block.motion)
-        cost = _exact_inter(worker, trial, mode, motion) if motion != block.motion else math.inf
+        trial.cost = _exact_inter(worker, trial, block.mode, block.use, block.motion)
+        cost = _exact_inter(worker, trial, mode, use, motion) if mode != block.mode else math.inf
         if cost < trial.cost:
-            trial.cost, block.mode, block.motion = cost, mode, motion
+            trial.cost, block.mode, block.use, block.motion = cost, mode, use, motion
     if block.log <= TREE_LOG and estimated > effort.intra[block.log] and _is_new(worker, trial):
         _try_intra(worker, trial, estimated)
 
@@ -131,7 +131,7 @@ def decide(worker: Worker, square: int, left: int, top: int, log: int, hint: int
     if not must_split(picture, block.x, block.y, log):
         _choose_block(worker, trial, hint)
         hint, parts = block.motion, math.inf
-        if trial.cost > (effort.key_split if picture.key else effort.split)[log]:
+        if trial.cost > effort.split[log]:
             parts = _mode_price(worker, block, SPLIT) + effort.split_fee
     for quarter in range(4):
         if parts < trial.cost:

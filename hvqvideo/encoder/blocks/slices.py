@@ -1,12 +1,14 @@
 """The encoder's entries, and the course of one slice."""
 
+import math
+
 from ...codec.crew import HELP, LEAD
 from ...codec.entropy import LEAD_BYTES, WRITE, finish
-from ...codec.header import UNIT
+from ...codec.header import REPEAT, UNIT
 from ...codec.prefetch import prefetch_beside
+from ...codec.references import begin_picture, keep_picture, read_header, set_key_header
 from ...codec.slices import (
     await_picture,
-    begin_picture,
     begin_row,
     begin_slice,
     claim_slice,
@@ -15,24 +17,48 @@ from ...codec.slices import (
     filter_row,
     open_picture,
 )
-from ...codec.state import UNIT_LOG
+from ...codec.state import MAX_STAGES, UNIT_LOG, USUAL_LEVEL
 from ...jit import entry, inline, kernel
 from ...planes import Pixels
 from ...simd import address_of, struct_at
 from .decide import decide
-from .prices import update_prices
+from .levels import level_evenly, level_unit
+from .prices import expire_prices, update_prices
 from .source import fetch_unit
-from .state import BIT, Job, Shared, Source, Worker
+from .state import BIT, USES, Job, Shared, Source, Worker
 from .write import write_unit
 
 # No unit can take more: 384 leaves of 19 stages, each of four unlikeliest symbols and nine bits.
 WORST_UNIT_BYTES = 96 << 10
-_REPRICE_BYTES = 300
 
 
 @inline
 def _data_start(shared: Shared, index: int) -> int:
     return shared.picture.seams[index] * shared.row_bytes + index * WORST_UNIT_BYTES
+
+
+@inline
+def _begin_unit(worker: Worker, x: int, y: int) -> None:
+    picture = worker.part.picture
+    fetch_unit(worker, x, y)
+    prefetch_beside(picture, x, y, UNIT_LOG)
+    if picture.header.varied and (worker.effort.masking or worker.shared.offset_stride):
+        level_unit(worker, x, y)
+    worker.stood_in = 0
+    for use in range(USES):
+        worker.guess_counts[use] = 0
+
+
+@inline
+def _take_effort(worker: Worker) -> None:
+    """Format 1 has no finish, so its leaves take as many stages as they need."""
+    shared, picture = worker.shared, worker.part.picture
+    worker.effort = effort = shared.efforts[shared.effort]
+    worker.stage_limit = effort.most_stages if picture.version > 1 else MAX_STAGES
+    worker.least_finish = effort.least_finish if picture.version > 1 else math.inf
+    step = picture.planes[0].steps[USUAL_LEVEL] / 64
+    worker.usual_weight = BIT / (shared.thrift * effort.bit_error * step * step)
+    level_evenly(worker)
 
 
 @inline
@@ -43,14 +69,11 @@ def _write_row(worker: Worker, y: int, limit: int) -> None:
     for x in range(0, planes[0].width, UNIT):
         blank = part.coder.position > limit
         if not blank:
-            fetch_unit(worker, x, y)
-
-            prefetch_beside(part.picture, x, y, UNIT_LOG)
-            worker.guess_count = worker.stood_in = 0
+            _begin_unit(worker, x, y)
             decide(worker, 0, x, y, UNIT_LOG, 0)
         write_unit(worker, x, y, blank)
     extend_row(part, y)
-    strength = worker.effort.key_strength if part.picture.key else worker.effort.strength
+    strength = worker.effort.strength
     for index in range(2):
         planes[index].strengths[y >> UNIT_LOG] = strength if part.coder.position <= limit else 0
     filter_row(part, WRITE, y)
@@ -63,18 +86,16 @@ def _write_slice(worker: Worker, index: int) -> None:
     coder.data, coder.position = shared.data, start
     coder.data[start] = coder.data[start + 1] = 0
     begin_slice(part, WRITE, index)
-    bit_error = worker.effort.key_bit_error if key else worker.effort.bit_error
-    worker.worth = BIT / (shared.thrift * bit_error)
-    worker.weight = worker.worth * (64 / part.picture.planes[0].step) ** 2
+    _take_effort(worker)
+    if key:
+        expire_prices(worker)
+    update_prices(worker, 0)
     worker.new_squares = 0
     limit = -1 if shared.blank else _data_start(shared, index + 1) - WORST_UNIT_BYTES
     for y in range(part.top, part.bottom, UNIT):
-        if worker.unpriced > _REPRICE_BYTES or (key and y == part.top):
-            update_prices(worker)
-            worker.unpriced = 0
         worker.labour, before = 0, coder.position
         _write_row(worker, y, limit)
-        worker.unpriced += coder.position - before
+        update_prices(worker, coder.position - before)
         shared.labour[y >> UNIT_LOG] = worker.labour
     finish(coder, start)
     shared.spans[2 * index], shared.spans[2 * index + 1] = start + LEAD_BYTES, coder.position
@@ -97,11 +118,22 @@ def set_source(address: int, y: Pixels, u: Pixels, v: Pixels) -> None:
 
 
 @entry
-def prepare(
-    address: int, target: Pixels, reference: Pixels, key: bool, quantiser: int, turn: int
-) -> None:
-    picture = struct_at(address, Job).shared.picture
-    begin_picture(picture, address_of(target), address_of(reference), key, quantiser, turn)
+def prepare(address: int, header: bytes, quantiser: int, memory: Pixels, store: int) -> None:
+    """Reads the header as a decoder will. A key frame's is empty here."""
+    job = struct_at(address, Job)
+    picture, cursor = job.shared.picture, job.cursor
+    cursor.data, cursor.at, cursor.end = address_of(header), 0, len(header)
+    if len(header):
+        read_header(picture.header, cursor, picture.version)
+    else:
+        set_key_header(picture, quantiser)
+    if picture.header.kind != REPEAT:
+        begin_picture(picture, address_of(memory), store)
+
+
+@entry
+def keep(address: int) -> None:
+    keep_picture(struct_at(address, Job).shared.picture)
 
 
 @entry

@@ -42,7 +42,8 @@ def fetch_unit(worker: Worker, left: int, top: int) -> None:
             pixels = source.pixels + (y * source.stride + x)
             copy_block(target, UNIT, pixels, source.stride, UNIT_LOG - plane.chroma)
         else:
-            columns, rows = min(size, plane.width - x), min(size, plane.height - y)
+            # Whole regions, so that their variance does not depend on the unit before.
+            columns, rows = (min(size, (plane.width - x + 31) & -32), min(size, (plane.height - y + 31) & -32))
             _fetch_ragged(target, source, x, y, columns, rows)
 
 

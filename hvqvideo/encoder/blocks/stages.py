@@ -16,7 +16,7 @@ from ...codec.leaves import (
     row_of,
     stage_context,
 )
-from ...codec.state import MAX_STAGES, Leaf
+from ...codec.state import Leaf
 from ...jit import inline
 from ...simd import (
     F32,
@@ -32,7 +32,7 @@ from ...simd import (
     table,
     total,
 )
-from ...vq.lookup import ENTRY_LENGTH, best_neighbour, entry, index_in, projection
+from ...vq.lookup import ENTRY_LENGTH, best_in_district, best_neighbour, entry, index_in, projection
 from .prices import price, signed_price
 from .state import BIT, Node, Worker
 
@@ -62,7 +62,7 @@ def take_brightness(worker: Worker, node: Node, leaf: Leaf) -> bool:
     leaf.brightness = -size if whole < 0 else size
     long = signed_price(worker, contexts.BRIGHTNESS + node.group, max(size - 1, 0))
     fee = long if size >= BRIGHT else size * BIT
-    node.value = size * (2 * amplitude - size) * worker.worth - fee
+    node.value = size * (2 * amplitude - size) * node.worth - fee
     return _keep(worker, node, shape - ((whole + 8) >> 4))
 
 
@@ -75,7 +75,10 @@ def _nearest_level(amplitude: float) -> int:
 def _offer(worker: Worker, node: Node, before: int, book: int) -> tuple[float, int, int]:
     """A book's entry for the node: the amplitude along it, its index, and that index's price."""
     index = index_in(node.found, book)
-    if (worker.effort.neighbours >> book) & 1:
+    if book == 2 and worker.effort.district:
+        district, count = index_in(node.found, 1), worker.effort.district
+        index = best_in_district(worker.books, node.shape, node.levels, district, count, index)
+    elif (worker.effort.neighbours >> book) & 1:
         index = best_neighbour(worker.books, node.shape, STARTS[book], index)
     product = projection(worker.books, load(node.shape, X16), STARTS[book] + index)
     fee = price(worker, index_context(node.group, book, before), index >> (4 * book))
@@ -93,7 +96,7 @@ def _rank(worker: Worker, node: Node, before: int, book: int) -> int:
     level = _nearest_level(abs(amplitude))
     strong, contrast = level >= STRONG, _CONTRASTS[level]
     fee += price(worker, stage_context(node.group, strong, before), 3 * min(level, STRONG) + book)
-    gain = int(contrast * (2 * abs(amplitude) - contrast) * worker.worth)
+    gain = int(contrast * (2 * abs(amplitude) - contrast) * node.worth)
     value = gain - fee - strong * _STRONG_PRICE
     return (value << _STAGE_BITS) | pack_stage(book, index, level, amplitude < 0)
 
@@ -116,4 +119,4 @@ def take_stage(worker: Worker, node: Node, leaf: Leaf) -> bool:
     node.value += value * pays
     gain = min(int(2 * _CONTRASTS[level_of(stage)] / node.scale), (1 << 15) - 1)
     change = scale(entry(worker.books, row_of(stage)) << 7, gain - 2 * gain * (stage & 1))
-    return _keep(worker, node, load(node.shape, X16) - change) & pays & (leaf.count < MAX_STAGES)
+    return _keep(worker, node, load(node.shape, X16) - change) & pays

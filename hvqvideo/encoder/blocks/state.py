@@ -5,6 +5,7 @@ Every choice weighs error against bits in one currency: a cost or a price is in 
 
 from ...codec.entropy import SYMBOLS
 from ...codec.header import MAX_SLICES, UNIT
+from ...codec.references import Cursor
 from ...codec.state import MAX_NODES, MAX_UNITS, UNIT_LOG, Block, Picture, Slice
 from ...simd import F32, I8, I16, I32, I64, U8, Pointer, Struct, array, link, pointer
 from ...vq.contexts import CONTEXTS, TIERS
@@ -31,7 +32,6 @@ class Effort(Struct):
     # The residual.
     most_stages: int
     finish_rounding: float
-    finish_fee: float
     most_lost: float  # a node is not tried if it would lose this many times what its shape holds
     rounding: float  # added to a brightness before it is cut to a whole number
     small_books: int  # whether to try the two smaller books
@@ -134,7 +134,7 @@ class Shared(Struct):
     sources: Pointer = array(Source, 3)
     efforts: Pointer = pointer(Effort)
     effort: int  # which of them this picture gets
-    # From planning, or else a stride of 0 and zeros.
+    # From planning. A stride of 0 stands for none.
     offsets: Pointer = pointer(I8)  # quantisers to add, for each region
     offset_stride: int
     hints: Pointer = pointer(I64)  # pairs of motions that are worth a try
@@ -183,6 +183,7 @@ class Worker(Struct):
     source: Pointer = array(U8, UNIT * (UNIT * 3 // 2 + OVERREACH + 1))
     prices: Pointer = array(U8, CONTEXTS * SYMBOLS)
     trials: Pointer = array(Trial, SQUARES)
+    sizes: Pointer = array(I16, 16)  # of the finish in hand
     listed: Pointer = array(U8, SQUARES)
     pyramid: Pyramid
     visits: Pointer = array(I32, MAX_NODES)
@@ -195,4 +196,5 @@ class Worker(Struct):
 
 class Job(Struct):
     shared: Shared
+    cursor: Cursor
     workers: Pointer = pointer(Worker)

@@ -5,18 +5,21 @@ at once. A lookup is a chain of loads that wait on one another and often miss th
 chains, the processor overlaps their waits.
 """
 
+import math
+
 from ...codec.header import UNIT
 from ...codec.leaves import BRANCH, EMPTY, leaf_group, leaf_symbol
-from ...codec.residual import grain_near, leaf_grain, node_context
-from ...codec.state import LEAF_LOG
+from ...codec.residual import grain_near, leaf_grain, node_context, node_contexts, tree_place
+from ...codec.state import LEAF_LOG, TREE_LOG
 from ...jit import inline, kernel
 from ...simd import X16, Pointer, load, store
 from ...vq.lookup import indices_at, last_cell, normalise
 from ...vq.shrink import SHAPE_UNIT, root_square, shape_of, shrink
+from .finish import MOST_STAGES, offer_finish
 from .prices import price
 from .source import source_at
 from .stages import take_brightness, take_stage
-from .state import SAMPLE_SIZE, Node, Worker
+from .state import SAMPLE_SIZE, WHOLE_UNIT, Node, Trial, Worker
 
 
 @inline
@@ -25,7 +28,7 @@ def _open_node(worker: Worker, index: int, square: int, log: int, context: int) 
     node, leaf = worker.nodes[index], worker.part.leaves[index]
     node.square, node.log, node.context = square, log, context
     node.value = -price(worker, context, EMPTY)
-    leaf.children = leaf.brightness = leaf.count = 0
+    leaf.children = leaf.brightness = leaf.count = leaf.finished = 0
 
 
 @inline
@@ -36,11 +39,17 @@ def reserve(worker: Worker, count: int) -> int:
 
 
 @inline
-def plant(worker: Worker, root: int, plane: int, x: int, y: int, log: int) -> None:
-    """Starts a tree with no residual. Its place is in the plane's own pixels."""
-    part = worker.part
-    part.plane, worker.grain = plane, grain_near(part, plane, x, y)
-    context = node_context(plane, part.intra, log, True, worker.grain)
+def plant(worker: Worker, trial: Trial, tree: int, root: int) -> None:
+    """Starts one of a block's trees, with no residual."""
+    part, block, region = worker.part, trial.block, trial.first_cell >> 4
+    plane, x, y, log = tree_place(block, tree)
+    block.level = worker.levels[WHOLE_UNIT if block.log > TREE_LOG else region]
+    if block.log > TREE_LOG:
+        region = min(tree, WHOLE_UNIT)
+    worker.worth = worker.weights[region] * (part.picture.planes[0].steps[block.level] / 64) ** 2
+    part.plane, part.step = plane, part.picture.planes[plane].steps[block.level]
+    worker.grain = grain_near(part, plane, x, y)
+    context = node_context(node_contexts(part), log, True, worker.grain)
     _open_node(worker, root, root_square(log), log, context)
 
 
@@ -59,12 +68,13 @@ def _visit(worker: Worker, index: int, least: int, unit: float) -> None:
     hopeless = deep & (pyramid.energies[square] - coarse > worker.effort.most_lost * coarse)
     store(node.shape, shape_of(pyramid, square))
     node.scale, node.value = (1 << (log - LEAF_LOG)) * unit, 0.0
+    node.worth, node.finish_value = worker.worth, -math.inf
     node.group = leaf_group(part.intra, log)
     worker.queue[worker.queued] = index
     worker.queued += (coarse > least) & ~hopeless
     if deep:
         grain = (worker.grain + leaf_grain(log - 1, 0)) >> 1  # a guess at undecided neighbours
-        context = node_context(part.plane, part.intra, log - 1, False, grain)
+        context = node_context(node_contexts(part), log - 1, False, grain)
         part.leaves[index].children = first = reserve(worker, 4)
         for quarter in range(4):
             _open_node(worker, first + quarter, 4 * square + 1 + quarter, log - 1, context)
@@ -76,7 +86,7 @@ def grow(worker: Worker, root: int, x: int, y: int, guess: Pointer, stride: int)
     """Gives the tree planted last the residual that a prediction leaves."""
     plane, node, at = worker.part.plane, worker.nodes[root], worker.visit_count
     shrink(worker.pyramid, source_at(worker, plane, x, y), UNIT, guess, stride, node.log)
-    step = worker.part.picture.planes[plane].step / 64
+    step = worker.part.step / 64
     least, unit = int(worker.effort.least_leaf * step * step), 1 / (SHAPE_UNIT * step)
     _list_if_promising(worker, root, node.square, least)
     while at < worker.visit_count:
@@ -108,13 +118,24 @@ def _look_up_all(worker: Worker, queued: int) -> None:
 
 
 @inline
+def _offer_finishes(worker: Worker, queued: int) -> None:
+    for at in range(queued):
+        node, leaf = worker.nodes[worker.queue[at]], worker.part.leaves[worker.queue[at]]
+        if node.energy * node.scale * node.scale > worker.least_finish:
+            offer_finish(worker, node, leaf)
+
+
+@inline
 def _prune(worker: Worker, index: int) -> None:
     """Keeps the best of nothing, the leaf and the children, whose values are final."""
     node, leaf = worker.nodes[index], worker.part.leaves[index]
     nothing = -price(worker, node.context, EMPTY)
     value = node.value - price(worker, node.context, leaf_symbol(leaf.brightness, leaf.count))
+    if node.finish_value > value:
+        value, leaf.count, leaf.finished = node.finish_value, node.finish_count, 1
     value -= worker.effort.leaf_fee
     pays = value > nothing
+    leaf.finished *= pays
     leaf.brightness, leaf.count = leaf.brightness * pays, leaf.count * pays
     node.value = max(value, nothing)
     if leaf.children:
@@ -139,7 +160,11 @@ def plan(worker: Worker) -> None:
     for at in range(worker.queued):
         queue[queued] = index = queue[at]
         queued += take_brightness(worker, nodes[index], leaves[index])
-    while queued:
+    for stage in range(worker.stage_limit + 1):
+        if stage <= MOST_STAGES:
+            _offer_finishes(worker, queued)
+        if queued == 0 or stage == worker.stage_limit:
+            break
         _look_up_all(worker, queued)
         tried, queued = queued, 0
         for at in range(tried):

@@ -13,16 +13,17 @@ from ...codec.blocks import (
     find_contexts,
     is_outside,
     must_split,
-    predict,
     record,
 )
 from ...codec.entropy import WRITE
+from ...codec.levels import begin_unit
 from ...codec.pixels import copy_block
+from ...codec.prediction import predict
 from ...codec.residual import code_residual, tree_count, tree_place
-from ...codec.state import CELL_LOG
+from ...codec.state import CELL_LOG, FIRST
 from ...jit import inline, kernel
 from .decide import with_residual
-from .guesses import guess_for, pixels_of
+from .guesses import best_guess, pixels_of
 from .measure import absolute_error
 from .trees import grow, plan, plant, reserve, total_value
 from .prices import price
@@ -40,7 +41,7 @@ def _grow_unless_faint(worker: Worker, root: int, x: int, y: int, log: int, quie
         return
     if quiet:
         error = absolute_error(source_at(worker, index, x, y), guess, plane.stride, log)
-        if 64 * error < worker.effort.quiet_chroma * (plane.step << (2 * log)):
+        if 64 * error < worker.effort.quiet_chroma * (worker.part.step << (2 * log)):
             return
     grow(worker, root, x, y, guess, plane.stride)
 
@@ -50,8 +51,8 @@ def _plant_block(worker: Worker, trial: Trial, quiet: bool, blank: bool) -> None
     block = trial.block
     worker.part.intra, trial.root = block.mode == INTRA, reserve(worker, tree_count(block))
     for tree in range(tree_count(block)):
-        plane, x, y, log = tree_place(block, tree)
-        plant(worker, trial.root + tree, plane, x, y, log)
+        _, x, y, log = tree_place(block, tree)
+        plant(worker, trial, tree, trial.root + tree)
         if not blank:
             _grow_unless_faint(worker, trial.root + tree, x, y, log, quiet)
 
@@ -59,7 +60,7 @@ def _plant_block(worker: Worker, trial: Trial, quiet: bool, blank: bool) -> None
 @inline
 def _prepare_inter(worker: Worker, trial: Trial) -> None:
     block, luma = trial.block, worker.part.picture.planes[0]
-    guess = guess_for(worker, trial, block.motion)
+    guess = best_guess(worker, trial)
     target = luma.pixels + (block.y * luma.stride + block.x)
     copy_block(target, luma.stride, pixels_of(guess, trial), guess.stride, block.log)
     predict(worker.part, block, 1)
@@ -93,11 +94,12 @@ def _finish_block(worker: Worker, trial: Trial, blank: bool) -> None:
     if blank:
         find_candidates(part, block, 0)
         block.mode = INTRA if part.picture.key else SKIP
-        block.motion, block.direction = block.candidates[0], 0
+        block.motion, block.direction, block.use = block.candidates[0], 0, FIRST
     if blank or block.mode == INTRA:
         predict(part, block, 0)
         _plant_block(worker, trial, False, blank)
         plan(worker)
+        block.level *= not blank
     elif block.mode != SPLIT:
         coded = with_residual(block.mode)
         fee = price(worker, block.context, coded) - price(worker, block.context, block.mode)
@@ -108,6 +110,7 @@ def _finish_block(worker: Worker, trial: Trial, blank: bool) -> None:
 @kernel
 def write_unit(worker: Worker, left: int, top: int, blank: bool) -> None:
     worker.node_count = worker.listed_count = 0
+    begin_unit(worker.part, left, top)
     _list_squares(worker, 0, left, top, blank)
     plan(worker)
     for at in range(worker.listed_count):
