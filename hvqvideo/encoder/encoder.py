@@ -3,21 +3,19 @@
 import threading
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
 
 import numpy as np
 
 from ..codec.header import Sequence, blank_size
 from ..errors import HvqError
 from ..frame import Frame, Tags
-from ..planes import Pixels, check_planes
-from ..settings import FORMAT_VERSION, CodebookSource, Settings, check_size, thread_count
-from ..vq.codebook import load_codebook
-from .coder import PictureCoder, slice_count
-from .cuts import CutDetector
-from .rate import control_for, fit
-
-CHROMA_OFFSET = -10  # quantisers: colour is cheap, and a finer step keeps it from smearing
+from ..planes import Pixels, Planes, check_planes
+from ..settings import FORMAT_VERSION, CodebookSource, Settings, check_size
+from .coder import new_coder
+from .effort import KEY_FRAME, PREDICTED, load_preset
+from .planning.cuts import CutDetector
+from .planning.rate import control_for, fit
+from .planning.shots import KEY_ROLE, Shot, undelayed_roles
 
 
 class Encoder:
@@ -46,25 +44,14 @@ class Encoder:
         self._size = width, height = check_size(width, height)
         self._shapes = (height, width), *[((height + 1) // 2, (width + 1) // 2)] * 2
         self._settings = Settings(
-            fps, qp, bitrate, bpp, preset, keyframe_interval, threads, None, format_version
+            fps, qp, bitrate, bpp, preset, keyframe_interval, threads, codebook, format_version
         )
-        book = load_codebook(codebook, format_version)
-        if book.tables is None:
-            raise HvqError("this codebook can only decode: it has no lookup tables")
-        slices = slice_count(width, height)
-        sequence = Sequence(
-            width,
-            height,
-            Tags(),
-            book.identity,
-            slices,
-            CHROMA_OFFSET,
-            self._settings.format_version,
-        )
-        self._control = control_for(self._settings, width * height, blank_size(sequence), None)
-        self._coder = PictureCoder(sequence, book, preset, thread_count(threads))
+        self._coder = new_coder(width, height, self._settings)
+        smallest = blank_size(self._coder.sequence)
+        self._control = control_for(self._settings, width * height, smallest, None)
+        self._roles = undelayed_roles(load_preset(preset), self._settings.format_version)
         self._age = 0  # of the next frame, in frames since the key frame
-        self._key_wanted, self._cuts = True, CutDetector(self._coder)
+        self._key_wanted, self._cuts = True, CutDetector()
         self._time: float | None = None
         self._lock = threading.Lock()
 
@@ -106,23 +93,27 @@ class Encoder:
             if frame._tags != self._coder.sequence.tags:
                 self._retag(frame._tags)
             self._control.advance(self._interval(frame._time))
-            self._coder.load(planes)
-            return self._code(y)
+            return self._code(planes)
 
-    def _code(self, luma: Pixels) -> bytes:
+    def _code(self, planes: Planes) -> bytes:
         coder, control, age = self._coder, self._control, self._age
         if self._key_wanted or age >= self._settings.keyframe_interval:
             self._key_wanted, age = False, 0
         self._age = self._settings.keyframe_interval  # if this fails, start afresh
-        aim = control.aim(age)
-        if age and control.may_recode:
-            coder.save_odds()
-        data = coder.code(age == 0, aim.quantiser)
-        if age and self._cuts.is_cut(luma):
-            age, aim = 0, control.aim(0)
-            data = coder.code(True, aim.quantiser)
+        if age:
+            aim = control.aim(age)
+            coder.load(Shot(planes, self._roles[age % len(self._roles)], PREDICTED))
+            if control.may_recode:
+                coder.save_odds()
+            data = coder.code(aim.quantiser)
+            if self._cuts.is_cut(coder.new_share(), coder.first_reference, planes[0]):
+                age = 0
+        if age == 0:
+            aim = control.aim(0)
+            coder.load(Shot(planes, KEY_ROLE, KEY_FRAME))
+            data = coder.code(aim.quantiser)
         if control.may_recode:
-            data, quantiser = fit(partial(coder.recode, age == 0), aim, data)
+            data, quantiser = fit(coder.recode, aim, data)
             control.learn(age, quantiser, len(data))
         coder.keep(data)
         self._age = age + 1

@@ -110,8 +110,9 @@ def _point(source: Source, plane: Pixels) -> None:
 
 
 @entry
-def set_source(address: int, y: Pixels, u: Pixels, v: Pixels) -> None:
-    sources = struct_at(address, Job).shared.sources
+def set_source(address: int, y: Pixels, u: Pixels, v: Pixels, effort: int) -> None:
+    shared = struct_at(address, Job).shared
+    sources, shared.effort = shared.sources, effort
     _point(sources[0], y)
     _point(sources[1], u)
     _point(sources[2], v)

@@ -1,11 +1,11 @@
 """Telling scene cuts from the other things that prediction fails on."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ...planes import Pixels
-from ..coder import PictureCoder
 
 _RISE = 0.45  # in the share of a picture that is new
 _ALIKE = 0.85  # a correlation; cuts stay far below it, and changes of exposure above
@@ -20,11 +20,10 @@ def _alike(before: Pixels, after: Pixels) -> bool:
 
 
 class CutDetector:
-    def __init__(self, coder: PictureCoder) -> None:
-        self._coder, self._usual = coder, _RISE
+    def __init__(self) -> None:
+        self._usual = _RISE
 
-    def is_cut(self, luma: Pixels) -> bool:
-        """Of a picture just coded by prediction. Noise and fast motion are not runs of cuts."""
-        share, usual = self._coder.new_share(), self._usual
-        self._usual = max(share, usual / 2)
-        return share > _RISE + usual and not _alike(self._coder.canvas.reference.planes()[0], luma)
+    def is_cut(self, share: float, before: Callable[[], Pixels], luma: Pixels) -> bool:
+        """`share` of a frame was unlike the one before. Noise and fast motion are not runs of cuts."""
+        usual, self._usual = self._usual, max(share, self._usual / 2)
+        return share > _RISE + usual and not _alike(before(), luma)

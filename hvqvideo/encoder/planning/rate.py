@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...codec.header import MAX_QUANTISER, is_keyframe
 from ...errors import HvqError
 from ...settings import DEFAULT_QP, Settings
-from ..effort import QUALITY_SHIFTS
+from ..effort import load_preset
 
 BLANK = MAX_QUANTISER + 96  # at which nothing is coded; between the two, bits grow ever dearer
 BUFFER_SECONDS = 0.5
@@ -15,9 +15,7 @@ BUFFER_SECONDS = 0.5
 _QP_ZERO = 24
 # Quantisers that halve the size, roughly: of a run of frames, and of one predicted frame alone.
 _PER_HALVING, _PER_HALVING_ALONE = 22, 11
-# Frames are predicted from one another, so a few good ones lift all the rest.
-_KEY_DROP, _LONE_KEY_DROP = 24, 12
-_CYCLE = (-10, 6, 2, 6)
+_LONE_KEY_DROP = 12
 
 
 class Aim(NamedTuple):
@@ -64,8 +62,9 @@ class Control:
 
     def __init__(self, settings: Settings) -> None:
         qp = DEFAULT_QP if settings.qp is None else settings.qp
-        self._base: float = _QP_ZERO + 4 * qp + QUALITY_SHIFTS[settings.preset]
-        self._key_drop = min(_LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), _KEY_DROP)
+        strategy = load_preset(settings.preset).strategy
+        self._base, self._cycle = _QP_ZERO + 4 * qp + strategy.shift, strategy.cycle
+        self._key_drop = min(_LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), strategy.key_drop)
 
     def advance(self, seconds: float) -> None:
         """Before each frame, with the time since the last."""
@@ -77,7 +76,7 @@ class Control:
         """After each frame."""
 
     def _offset(self, age: int) -> float:
-        return _CYCLE[age % len(_CYCLE)] if age else -self._key_drop
+        return self._cycle[age % len(self._cycle)] if age else -self._key_drop
 
 
 def _first_guess(bits_per_pixel: float) -> float:
