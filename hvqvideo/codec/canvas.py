@@ -12,7 +12,7 @@ from ..simd import aligned, aligned_copy
 from ..vq.codebook import Codebook, converted
 from .header import UNIT, Sequence
 from .loop_filter import unfold
-from .state import CELL_LOG, MARGIN, STORES, Picture
+from .state import CELL_LOG, MARGIN, STORES, Picture, Plane
 
 _LINE = 64
 _SPARE_ROWS = 8  # kernels may read whole tiles that end below the margin
@@ -29,6 +29,20 @@ def _round_up(value: int, unit: int) -> int:
 def _filters(codebook: Codebook) -> list[NDArray[np.int8]]:
     tables = [unfold(quarters) for quarters in codebook.filters]
     return [aligned_copy(table) for table in tables]
+
+
+def lay_out(planes: list[Plane], width: int, height: int) -> tuple[list[Place], int]:
+    """Gives three planes their shapes and origins. Returns the part on show of each, and the bytes."""
+    places, size = [], _LINE
+    for plane, chroma in zip(planes, (0, 1, 1), strict=True):
+        columns, rows = _round_up(width, 16) >> chroma, _round_up(height, 16) >> chroma
+        # An odd number of cache lines, so that a column does not crowd one set of the cache.
+        stride = _round_up(columns + 2 * MARGIN, _LINE) | _LINE
+        plane.width, plane.height, plane.chroma, plane.stride = columns, rows, chroma, stride
+        plane.origin = origin = size + MARGIN * stride
+        places.append((origin, stride, (height + chroma) >> chroma, (width + chroma) >> chroma))
+        size += (rows + 2 * MARGIN + _SPARE_ROWS) * stride
+    return places, size
 
 
 class Buffer:
@@ -60,8 +74,12 @@ class Canvas:
     def __init__(self, picture: Picture, sequence: Sequence, codebook: Codebook) -> None:
         self.picture, self.sequence = picture, sequence
         self.buffers: list[Buffer] = []
-        self._places: list[Place] = []
-        self._cells = self._lay_out_planes(codebook)
+        self._places, self._cells = lay_out(picture.planes, sequence.width, sequence.height)
+        for index, plane in enumerate(picture.planes):
+            plane.filters = _filters(codebook)[plane.chroma]
+            for other in picture.references[index::3]:
+                other.width, other.height = plane.width, plane.height
+                other.chroma, other.stride = plane.chroma, plane.stride
         self._size = self._lay_out_cells(self._cells)
         picture.entries = np.ascontiguousarray(codebook.entries)
         picture.first_odds = np.ascontiguousarray(converted(codebook, FORMAT_VERSION).odds)
@@ -92,21 +110,6 @@ class Canvas:
         modes = np.ndarray(shape, np.uint8, buffer.memory, picture.modes_origin)
         motions = np.ndarray((*shape, 2), np.int16, buffer.memory, picture.motions_origin)
         return modes[:, : luma.width >> CELL_LOG], motions[:, : luma.width >> CELL_LOG]
-
-    def _lay_out_planes(self, codebook: Codebook) -> int:
-        size, (width, height, *_) = _LINE, self.sequence
-        for index, chroma in enumerate((0, 1, 1)):
-            columns, rows = _round_up(width, 16) >> chroma, _round_up(height, 16) >> chroma
-            # An odd number of cache lines, so that a column does not crowd one set of the cache.
-            stride = _round_up(columns + 2 * MARGIN, _LINE) | _LINE
-            origin, own = size + MARGIN * stride, self.picture.planes[index]
-            for plane in own, *self.picture.references[index::3]:
-                plane.width, plane.height, plane.chroma, plane.stride = columns, rows, chroma, stride
-            own.origin, own.filters = origin, _filters(codebook)[chroma]
-            shown = (height + chroma) >> chroma, (width + chroma) >> chroma
-            self._places.append((origin, stride, *shown))
-            size += (rows + 2 * MARGIN + _SPARE_ROWS) * stride
-        return size
 
     def _lay_out_cells(self, start: int) -> int:
         picture = self.picture

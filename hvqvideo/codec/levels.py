@@ -1,7 +1,5 @@
 """Steps that vary: each region of 32x32 has a level, which shifts the picture's quantiser."""
 
-import numpy as np
-
 from ..jit import inline
 from ..simd import I32, Pointer, clamp, table
 from ..vq import contexts
@@ -11,9 +9,15 @@ from .state import STEP_LEVELS, TREE_LOG, USUAL_LEVEL, Block, Picture, Slice
 
 QUANTISERS_PER_OCTAVE = 24
 QUANTISERS_PER_LEVEL = 6
-_octaves = (np.arange(MAX_QUANTISER + 1) - 40) / QUANTISERS_PER_OCTAVE
-_STEPS = table(np.rint(64 * 2**_octaves), I32)
+_UNIT_QUANTISER = 40  # whose step is 1
 _CHROMA_KNEE = 120  # beyond this, chroma's step grows more slowly, or it would soon code nothing
+
+
+def step_of(quantiser: float) -> float:
+    return 2 ** ((quantiser - _UNIT_QUANTISER) / QUANTISERS_PER_OCTAVE)
+
+
+_STEPS = table([round(64 * step_of(quantiser)) for quantiser in range(MAX_QUANTISER + 1)], I32)
 
 
 @inline

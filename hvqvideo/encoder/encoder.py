@@ -42,7 +42,6 @@ class Encoder:
         format_version: int = FORMAT_VERSION,
     ) -> None:
         self._size = width, height = check_size(width, height)
-        self._shapes = (height, width), *[((height + 1) // 2, (width + 1) // 2)] * 2
         self._settings = Settings(
             fps, qp, bitrate, bpp, preset, keyframe_interval, threads, codebook, format_version
         )
@@ -79,16 +78,7 @@ class Encoder:
 
     def encode(self, frame: Frame) -> bytes:
         """The coded frame. Under `bitrate`, frames without a time are 1 / fps apart."""
-        if not isinstance(frame, Frame):
-            raise HvqError(f"expected a Frame, as from Frame.from_bgr, not {type(frame).__name__}")
-        y, u, v = frame._planes
-        if (y.shape, u.shape, v.shape) != self._shapes:
-            check_planes(frame._planes)
-            raise HvqError(
-                f"the frame is {frame.width}x{frame.height}, "
-                f"but the encoder was made for {self.width}x{self.height}"
-            )
-        planes = _by_rows(y), _by_rows(u), _by_rows(v)
+        planes = checked_planes(frame, *self._size)
         with self._lock:
             if frame._tags != self._coder.sequence.tags:
                 self._retag(frame._tags)
@@ -134,6 +124,20 @@ class Encoder:
         sequence = self._coder.sequence._replace(tags=tags)
         self._steer(self._settings, sequence)  # the header may have grown
         self._coder.sequence, self._key_wanted = sequence, True
+
+
+def checked_planes(frame: Frame, width: int, height: int) -> Planes:
+    """With contiguous rows."""
+    if not isinstance(frame, Frame):
+        raise HvqError(f"expected a Frame, as from Frame.from_bgr, not {type(frame).__name__}")
+    (y, u, v), halved = frame._planes, ((height + 1) // 2, (width + 1) // 2)
+    if (y.shape, u.shape, v.shape) != ((height, width), halved, halved):
+        check_planes(frame._planes)
+        raise HvqError(
+            f"the frame is {frame.width}x{frame.height}, "
+            f"but the encoder was made for {width}x{height}"
+        )
+    return _by_rows(y), _by_rows(u), _by_rows(v)
 
 
 def _by_rows(plane: Pixels) -> Pixels:

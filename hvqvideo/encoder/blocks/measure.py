@@ -64,6 +64,16 @@ def _residual(source: Pointer, guess: Pointer) -> Vector:
 
 
 @inline
+def squared_error(source: Pointer, guess: Pointer, stride: int) -> int:
+    """Of 16x16 pixels."""
+    sums = splat(0, I32, X8)
+    for row in range(16):
+        residual = _residual(source + row * UNIT, guess + row * stride)
+        sums += dot_pairs(residual, residual)
+    return total(sums)
+
+
+@inline
 def _two_cells(source: Pointer, guess: Pointer, stride: int) -> tuple[Vector, Vector]:
     """Four times the squared error that 2x2 means keep, and that they lose. Four lanes a cell."""
     coarse = whole = splat(0, I32, X8)

@@ -6,9 +6,10 @@ from ...codec.blocks import MERGE, MOVE, MOVE_CODED, SKIP, find_candidates
 from ...codec.motions import across, added, completed, down, pack, pair, side_of
 from ...codec.state import BOTH, CANDIDATES, FIRST, TREE_LOG
 from ...jit import inline, kernel
-from .guesses import error_of, guess_for, is_fractional, is_usable
-from .newton import newton_motion
+from .guesses import error_of, guess_for, is_fractional, is_usable, luma_of, one_side, pixels_of
+from .newton import newton_step
 from .prices import motion_price, price, use_price
+from .source import source_at
 from .state import BIT, HINT_LOG, USES, Trial, Worker
 from .walk import scan, walk
 
@@ -124,13 +125,24 @@ def _with_side(motions: int, side: int, motion: int) -> int:
 
 
 @kernel
+def _descend(worker: Worker, trial: Trial, side: int, motion: int) -> int:
+    """The motion after a Newton step, or unchanged if the step promises too little."""
+    block, luma, guess = trial.block, luma_of(worker, side), one_side(worker, trial, side, motion)
+    x, y = block.x + ((across(motion) + 2) >> 2), block.y + ((down(motion) + 2) >> 2)
+    source, near = source_at(worker, 0, block.x, block.y), luma.pixels + (y * luma.stride + x)
+    change, removed = newton_step(source, pixels_of(guess, trial), guess.stride, near, luma.stride, block.log)
+    promising = removed * worker.weights[trial.first_cell >> 4] > worker.effort.least_descent
+    return added(motion, change) if promising else motion
+
+
+@kernel
 def _move(worker: Worker, trial: Trial, walking: bool) -> bool:
     """Each side looks for the source on its own: together they would settle for a blur."""
     motions = trial.block.motion
     for side in range(2):
         if _is_searched(worker, trial, side):
             start = side_of(motions, side)
-            found = walk(worker, trial, side, start) if walking else newton_motion(worker, trial, side, start)
+            found = walk(worker, trial, side, start) if walking else _descend(worker, trial, side, start)
             motions = _with_side(motions, side, found)
     return motions != trial.block.motion and _try_uses(worker, trial, motions)
 

@@ -5,8 +5,8 @@ shift that best explains the error, where a search would interpolate the block m
 """
 
 from ...codec.header import UNIT
-from ...codec.motions import across, down, pack
-from ...jit import inline, kernel
+from ...codec.motions import pack
+from ...jit import inline
 from ...simd import (
     I16,
     I32,
@@ -22,9 +22,6 @@ from ...simd import (
     splat,
     total,
 )
-from .guesses import luma_of, one_side, pixels_of
-from .source import source_at
-from .state import Trial, Worker
 
 _TWO_ROWS = Tile(8, 2)
 _LONGEST = 8  # quarter pixels
@@ -36,19 +33,15 @@ def _wide(pixels: Pointer, stride: int, tile: Tile) -> Vector:
 
 
 @inline
-def _products(worker: Worker, trial: Trial, side: int, motion: int, tile: Tile) -> tuple[int, int, int, int, int]:
+def _products(
+    source: Pointer, guess: Pointer, pitch: int, near: Pointer, stride: int, size: int, tile: Tile
+) -> tuple[int, int, int, int, int]:
     """Sums, over at most 16 rows, of the doubled slopes times each other and times the error."""
-    block, luma, size = trial.block, luma_of(worker, side), 1 << trial.block.log
-    guess, source = one_side(worker, trial, side, motion), source_at(worker, 0, block.x, block.y)
-    left = block.x + ((across(motion) + 2) >> 2)
-    top = block.y + ((down(motion) + 2) >> 2)
-    stride, pixels, pitch = luma.stride, pixels_of(guess, trial), guess.stride
     xx = xy = yy = xe = ye = splat(0, I32, X8)
     for y in range(size >> 5, size, max(tile.rows, size >> 4)):
         for x in range(0, size, tile.width):
-            at = luma.pixels + ((top + y) * stride + left + x)
-            wanted = _wide(source + (y * UNIT + x), UNIT, tile)
-            error = wanted - _wide(pixels + (y * pitch + x), pitch, tile)
+            at, wanted = near + (y * stride + x), _wide(source + (y * UNIT + x), UNIT, tile)
+            error = wanted - _wide(guess + (y * pitch + x), pitch, tile)
             gx = _wide(at + 1, stride, tile) - _wide(at - 1, stride, tile)
             gy = _wide(at + stride, stride, tile) - _wide(at - stride, stride, tile)
             xx, xy, yy = xx + dot_pairs(gx, gx), xy + dot_pairs(gx, gy), yy + dot_pairs(gy, gy)
@@ -61,19 +54,20 @@ def _rounded(shift: float) -> int:
     return clamp(int(shift + _LONGEST + 0.5), 0, 2 * _LONGEST) - _LONGEST
 
 
-@kernel
-def newton_motion(worker: Worker, trial: Trial, side: int, motion: int) -> int:
-    """A usable motion after one step, or unchanged if the step promises too little."""
-    block = trial.block
-    if block.log == 3:
-        xx, xy, yy, xe, ye = _products(worker, trial, side, motion, _TWO_ROWS)
+@inline
+def newton_step(
+    source: Pointer, guess: Pointer, pitch: int, near: Pointer, stride: int, log: int
+) -> tuple[int, float]:
+    """A change of motion, and the squared error that it promises to remove.
+
+    `near` is the whole pixel of the reference that is nearest to where `guess` came from.
+    """
+    if log == 3:
+        xx, xy, yy, xe, ye = _products(source, guess, pitch, near, stride, 8, _TWO_ROWS)
     else:
-        xx, xy, yy, xe, ye = _products(worker, trial, side, motion, X16)
+        xx, xy, yy, xe, ye = _products(source, guess, pitch, near, stride, 1 << log, X16)
     damping = (xx + yy) / 64 + 1  # along a straight edge, any shift would do
     a, c = xx + damping, yy + damping
     quarters = 8 / (a * c - xy * xy)
     dx, dy = (c * xe - xy * ye) * quarters, (a * ye - xy * xe) * quarters
-    removed = (dx * xe + dy * ye) / 8 * (1 << max(block.log - 4, 0))
-    if removed * worker.weights[trial.first_cell >> 4] < worker.effort.least_descent:
-        return motion
-    return pack(across(motion) + _rounded(dx), down(motion) + _rounded(dy))
+    return pack(_rounded(dx), _rounded(dy)), (dx * xe + dy * ye) / 8 * (1 << max(log - 4, 0))

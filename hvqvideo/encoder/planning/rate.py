@@ -12,7 +12,7 @@ from ..effort import load_preset
 BLANK = MAX_QUANTISER + 96  # at which nothing is coded; between the two, bits grow ever dearer
 BUFFER_SECONDS = 0.5
 
-_QP_ZERO = 24
+QP_ZERO = 24
 # Quantisers that halve the size, roughly: of a run of frames, and of one predicted frame alone.
 _PER_HALVING, _PER_HALVING_ALONE = 22, 11
 _LONE_KEY_DROP = 12
@@ -51,7 +51,7 @@ def fit(code: Callable[[int], bytes], aim: Aim, data: bytes) -> tuple[bytes, int
     return data, quantiser
 
 
-def _bounded(quantiser: float) -> int:
+def bounded(quantiser: float) -> int:
     return min(max(round(quantiser), 0), BLANK - 1)
 
 
@@ -63,14 +63,14 @@ class Control:
     def __init__(self, settings: Settings) -> None:
         qp = DEFAULT_QP if settings.qp is None else settings.qp
         strategy = load_preset(settings.preset).strategy
-        self._base, self._cycle = _QP_ZERO + 4 * qp + strategy.shift, strategy.cycle
+        self._base, self._cycle = QP_ZERO + 4 * qp + strategy.shift, strategy.cycle
         self._key_drop = min(_LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), strategy.key_drop)
 
     def advance(self, seconds: float) -> None:
         """Before each frame, with the time since the last."""
 
     def aim(self, age: int) -> Aim:
-        return Aim(_bounded(self._base + self._offset(age)))
+        return Aim(bounded(self._base + self._offset(age)))
 
     def learn(self, age: int, quantiser: int, size: int) -> None:
         """After each frame."""
@@ -102,7 +102,7 @@ class SizeControl(Control):
 
     def aim(self, age: int) -> Aim:
         least = self._budget * (self._FULL if age else self._FULL_KEY)
-        return Aim(_bounded(self._next[age > 0]), least, self._budget)
+        return Aim(bounded(self._next[age > 0]), least, self._budget)
 
     def learn(self, age: int, quantiser: int, size: int) -> None:
         miss = math.log2(size / (self._INTENDED * self._budget))
@@ -162,7 +162,7 @@ class BitrateControl(Control):
             self._base = _PER_HALVING * math.log2(self._appetite / pace)
 
     def aim(self, age: int) -> Aim:
-        quantiser = _bounded(self._base + self._offset(age))
+        quantiser = bounded(self._base + self._offset(age))
         if not self._started and not self._lone_keys:
             least, most = (seconds * self._byte_rate for seconds in self._FIRST_KEY)
             return Aim(quantiser, least, max(most, self._smallest))
