@@ -16,10 +16,10 @@ class AheadEncoder:
     """Gives the coded frames in the order of showing, up to `depth` frames late."""
 
     def __init__(self, width: int, height: int, settings: Settings, depth: int) -> None:
-        self._size, self.coder = (width, height), new_coder(width, height, settings)
         preset = load_preset(settings.preset)
+        self._size, self.coder = (width, height), new_coder(width, height, settings, preset)
         self._lookahead = Lookahead(width, height, preset, depth, settings.keyframe_interval)
-        self._control = Steady(settings)
+        self._control = Steady(settings, preset.strategy)
         self._key_wanted = False
         self._tags = self.coder.sequence.tags
 

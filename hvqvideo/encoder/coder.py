@@ -19,7 +19,7 @@ from ..vq.codebook import Codebook, load_codebook
 from ..vq.lookup import books_of
 from .blocks.slices import WORST_UNIT_BYTES, keep, prepare, set_source, work
 from .blocks.state import Job, Trial, Worker
-from .effort import Preset, load_preset
+from .effort import Preset
 from .planning.rate import BLANK
 from .planning.shots import Shot
 
@@ -148,8 +148,8 @@ class PictureCoder:
         self.shared.picture.seams[: slices + 1] = self._seams
 
 
-def new_coder(width: int, height: int, settings: Settings) -> PictureCoder:
-    version, preset = settings.format_version, load_preset(settings.preset)
+def new_coder(width: int, height: int, settings: Settings, preset: Preset) -> PictureCoder:
+    version = settings.format_version
     book = load_codebook(settings.codebook, version)
     if book.tables is None:
         raise HvqError("this codebook can only decode: it has no lookup tables")

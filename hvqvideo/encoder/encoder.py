@@ -45,7 +45,7 @@ class Encoder:
         self._settings = Settings(
             fps, qp, bitrate, bpp, preset, keyframe_interval, threads, codebook, format_version
         )
-        self._coder = new_coder(width, height, self._settings)
+        self._coder = new_coder(width, height, self._settings, load_preset(preset))
         smallest = blank_size(self._coder.sequence)
         self._control = control_for(self._settings, width * height, smallest, None)
         self._roles = undelayed_roles(load_preset(preset), self._settings.format_version)

@@ -2,13 +2,12 @@
 
 from ...codec.levels import step_of
 from ...settings import DEFAULT_QP, Settings
-from ..effort import load_preset
+from ..effort import Strategy
 from .rate import QP_ZERO, bounded
 
 
 class Steady:
-    def __init__(self, settings: Settings) -> None:
-        strategy = load_preset(settings.preset).strategy
+    def __init__(self, settings: Settings, strategy: Strategy) -> None:
         qp = DEFAULT_QP if settings.qp is None else settings.qp
         self.base = QP_ZERO + 4 * qp + strategy.shift + strategy.leaf_shift
 

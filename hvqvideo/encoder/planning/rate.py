@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...codec.header import MAX_QUANTISER, is_keyframe
 from ...errors import HvqError
 from ...settings import DEFAULT_QP, Settings
-from ..effort import load_preset
+from ..effort import Strategy, load_preset
 
 BLANK = MAX_QUANTISER + 96  # at which nothing is coded; between the two, bits grow ever dearer
 BUFFER_SECONDS = 0.5
@@ -60,9 +60,9 @@ class Control:
 
     may_recode = False
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, strategy: Strategy | None = None) -> None:
         qp = DEFAULT_QP if settings.qp is None else settings.qp
-        strategy = load_preset(settings.preset).strategy
+        strategy = strategy or load_preset(settings.preset).strategy
         self._base, self._cycle = QP_ZERO + 4 * qp + strategy.shift, strategy.cycle
         self._key_drop = min(_LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), strategy.key_drop)
 

@@ -1,0 +1,54 @@
+"""VMAF, by the libvmaf in PyAV's FFmpeg, with the model that sharpening does not fool."""
+
+import gc
+import json
+import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+from hvqvideo.planes import Planes
+
+_MODEL = "version=vmaf_v0.6.1neg"
+_NO_MOTION = ":motion.motion_force_zero=true"
+
+
+def _picture(planes: Planes, number: int) -> av.VideoFrame:
+    packed = np.concatenate(planes, axis=None).reshape(-1, planes[0].shape[1])
+    picture = av.VideoFrame.from_ndarray(packed, format="yuv420p")
+    picture.pts = number
+    return picture
+
+
+def _judge(pairs: list[tuple[Planes, Planes]], **options: str) -> None:
+    graph, (height, width) = av.filter.Graph(), pairs[0][0][0].shape
+    ends = [
+        graph.add_buffer(width=width, height=height, format="yuv420p", time_base=Fraction(1, 30))
+        for _ in range(2)
+    ]
+    judge, sink = graph.add("libvmaf", **options), graph.add("buffersink")
+    for pad, end in enumerate(ends):
+        end.link_to(judge, 0, pad)
+    judge.link_to(sink)
+    graph.configure()
+    for number, pair in enumerate([*pairs, None]):
+        for pad, end in enumerate(ends):
+            end.push(pair and _picture(pair[pad], number))
+        with suppress(av.BlockingIOError, av.EOFError):
+            while True:
+                sink.pull()
+
+
+def vmaf(decoded: Iterable[Planes], sources: Iterable[Planes], every: int = 1, stills: bool = False) -> float:
+    """The mean over one frame in `every`. With `stills`, the frames are not a sequence."""
+    with tempfile.TemporaryDirectory() as folder:
+        log, model = Path(folder, "scores.json"), _MODEL + _NO_MOTION * stills
+        pairs = list(zip(decoded, sources, strict=True))
+        _judge(pairs, model=model, n_subsample=str(every), log_fmt="json", log_path=str(log))
+        if not log.exists():  # it is written when the graph is freed
+            gc.collect()
+        return float(json.loads(log.read_text())["pooled_metrics"]["vmaf"]["mean"])

@@ -1,0 +1,1 @@
+"""What `tune_presets.py` and `build_codebook.py` are made of."""
