@@ -50,7 +50,7 @@ class PictureCoder:
         self.sequence, self._job = sequence, Job()
         self.shared = shared = self._job.shared
         self.canvas = Canvas(shared.picture, sequence, codebook)
-        shared.efforts, books = preset.efforts, books_of(codebook, preset.districts)
+        shared.efforts, books = preset.memory, books_of(codebook, preset.districts)
         self._job.workers, self.workers = Worker.many(sequence.slices)
         for worker in self.workers:
             worker.shared, worker.books, worker.part.picture = shared, books, shared.picture

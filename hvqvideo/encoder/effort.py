@@ -41,7 +41,8 @@ class Strategy(NamedTuple):
 
 class Preset(NamedTuple):
     strategy: Strategy
-    efforts: NDArray[Any]  # of `Effort`, by kind
+    efforts: list[Effort]  # by kind
+    memory: NDArray[Any]  # which holds them
     districts: bool  # whether any of them scans districts
     masked: bool  # whether predicted frames vary their step for the eye
 
@@ -57,7 +58,7 @@ def make_preset(tables: dict[str, dict[str, Any]]) -> Preset:
             else:
                 setattr(effort, name, value)
     districts, masked = any(effort.district for effort in efforts), efforts[PREDICTED].masking > 0
-    return Preset(Strategy(**tables["strategy"]), memory, districts, masked)
+    return Preset(Strategy(**tables["strategy"]), efforts, memory, districts, masked)
 
 
 @cache

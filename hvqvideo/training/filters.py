@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ..codec.header import REPEAT
 from ..codec.loop_filter import (
     EDGE_FLAGS,
     LEFT_EDGE,
@@ -16,15 +17,16 @@ from ..codec.loop_filter import (
     classify,
     clip_limit,
 )
-from ..codec.state import Slice
+from ..codec.state import USUAL_LEVEL, Slice
 from ..encoder.coder import PictureCoder
 from ..jit import entry
 from ..planes import Pixels
 from ..simd import struct_at
-from ..vq.codebook import FILTER_SHAPE, MAX_FILTER_SUM, MAX_FILTER_WEIGHT
-from .harvest import Shot
+from ..vq.codebook import FILTER_SHAPE, MAX_FILTER_SUM, MAX_FILTER_WEIGHT, Codebook
+from .runs import Run
 
 _REACH = 3
+_EVERY = 3  # pictures; this shares no factor with the quantiser's cycle
 _QUARTERS_A_PLANE = 3000  # sampled from each picture, for each corner of the cell
 _CAUTION = 3.0  # pulls weights that have little evidence towards those from before
 
@@ -33,7 +35,7 @@ _CAUTION = 3.0  # pulls weights that have little evidence towards those from bef
 def _classify(address: int, index: int, strip: int, strength: int) -> int:
     part = struct_at(address, Slice)
     classify(part, part.picture.planes[index], strip, False)
-    return clip_limit(part.picture.planes[index], strength)
+    return clip_limit(part.picture.planes[index].steps[USUAL_LEVEL], strength)
 
 
 class FilterTrainer:
@@ -43,16 +45,19 @@ class FilterTrainer:
         self._sums = np.zeros((planes, np.prod(classes), rows * columns, taps + 1, taps + 1))
         self._random = random
 
-    def observe(self, shot: Shot) -> None:
-        """Codes the shot without the filter to see what it would be given, and then as before."""
-        effort = shot.coder.shared.effort
-        before = effort.strength, effort.key_strength
-        effort.strength = effort.key_strength = 0
-        shot.coder.recode(shot.key, shot.quantiser)
-        for index, source in enumerate(shot.planes):
-            self._observe_plane(shot.coder, index, source, before[shot.key])
-        effort.strength, effort.key_strength = before
-        shot.coder.recode(shot.key, shot.quantiser)
+    def observe(self, run: Run, codebook: Codebook) -> None:
+        """Codes some pictures without the filter first, to see what it would be given."""
+        coder = run.coder(codebook)
+        for count, (shot, quantiser) in enumerate(run.shots()):
+            coder.load(shot)
+            coder.save_odds()
+            if count % _EVERY == 0 and shot.role.kind != REPEAT:
+                coder.shared.unfiltered = True
+                coder.code(quantiser)
+                coder.shared.unfiltered = False
+                for index, source in enumerate(shot.planes):
+                    self._observe_plane(coder, index, source, run.preset.efforts[shot.effort].strength)
+            coder.keep(coder.recode(quantiser))
 
     def solve(self, before: NDArray[np.int8]) -> NDArray[np.int8]:
         taps, start = len(TAPS), before.reshape(*self._sums.shape[:3], -1) / 128
@@ -76,7 +81,7 @@ class FilterTrainer:
         coded = np.pad(coder.target.planes()[index], _REACH, "edge")
         windows = sliding_window_view(coded, (STRIP_ROWS + 2 * _REACH,) * 2)[::4, ::4]
         wanted = sliding_window_view(source, (STRIP_ROWS,) * 2)[::4, ::4]
-        scale = (64 / coder.shared.picture.planes[index].step) ** 2  # so that every qp counts alike
+        scale = (64 / coder.shared.picture.planes[index].steps[USUAL_LEVEL]) ** 2  # so that every qp counts alike
         for lower, right in product((0, 1), repeat=2):
             flags, side = classes[lower::2], RIGHT_EDGE if right else LEFT_EDGE
             groups = flags // EDGE_FLAGS * 4 + 2 * ((flags & LEVEL_EDGE) > 0) + ((flags & side) > 0)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..codec.entropy import SYMBOLS
-from ..vq.codebook import CONTEXTS, ODDS_TOTAL
+from ..vq.codebook import ODDS_TOTAL
+from ..vq.contexts import CONTEXTS
 
 _MOST_A_RUN = 400  # symbols in a context: after that it has adapted, and the start matters little
 _DOUBT = 0.2  # imagined sightings of each symbol

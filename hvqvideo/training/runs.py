@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..encoder.coder import PictureCoder, new_coder
+from ..codec.header import Sequence
+from ..encoder.coder import PictureCoder
 from ..encoder.effort import KEY_FRAME, PREDICTED, Preset
 from ..encoder.encoder import checked_planes
 from ..encoder.planning.average import Steady
@@ -22,8 +23,10 @@ class Run(NamedTuple):
     ahead: bool  # whether to look ahead
 
     def coder(self, codebook: Codebook) -> PictureCoder:
-        first = self.frames[0]
-        return new_coder(first.width, first.height, Settings(threads=1, codebook=codebook), self.preset)
+        """With one slice, so that one worker sees everything."""
+        first, chroma = self.frames[0], self.preset.strategy.chroma_offset
+        sequence = Sequence(first.width, first.height, first._tags, codebook.identity, 1, chroma)
+        return PictureCoder(sequence, codebook, self.preset, threads=1)
 
     def shots(self) -> Iterator[tuple[Shot, int]]:
         """In the order of coding, each with its quantiser."""

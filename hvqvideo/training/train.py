@@ -6,27 +6,28 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..encoder.effort import load_preset
 from ..errors import HvqError
 from ..frame import Frame
 from ..vq.codebook import Codebook, default_codebook
 from .books import check_options, train_books
 from .filters import FilterTrainer
-from .harvest import Run, looked_up, new_coder, shots, symbol_counts
+from .harvest import looked_up, symbol_counts
 from .odds import even_odds, train_odds
 from .patches import picture_patches
+from .runs import Run
 
 Progress = Callable[[str, float], None]
 
-_SETTINGS = (
-    (20, "best"),
-    (25, "balanced"),
-    (28, "live"),
-    (30, "best"),
-    (35, "balanced"),
-    (40, "best"),
+_SETTINGS = (  # qp, preset, whether to look ahead
+    (20, "best", True),
+    (25, "balanced", False),
+    (28, "live", False),
+    (29, "balanced", True),
+    (35, "best", False),
+    (38, "balanced", True),
 )
 _LEAST_VECTORS = 2000
-_FILTER_EVERY = 3  # frames; this shares no factor with the quantiser's cycle
 
 
 def train_codebook(
@@ -60,7 +61,7 @@ class Trainer:
     ) -> None:
         self.codebook, self._seed, self._random = start, seed, np.random.default_rng(seed)
         self._clips = [clip for clip in clips if clip]
-        self._runs = [Run(clip, *setting) for clip in self._clips for setting in _SETTINGS]
+        self._runs = [Run(clip, qp, load_preset(name), ahead) for clip in self._clips for qp, name, ahead in _SETTINGS]
         self._progress, self._steps, self._steps_done = progress, steps, 0
         if not self._runs:
             raise HvqError("there are no frames to train on")
@@ -89,9 +90,7 @@ class Trainer:
     def learn_filters(self) -> None:
         filters = FilterTrainer(self._random)
         for run in self._each_run("loop filter"):
-            for number, shot in enumerate(shots(run, new_coder(run, self.codebook))):
-                if number % _FILTER_EVERY == 0:
-                    filters.observe(shot)
+            filters.observe(run, self.codebook)
         self.codebook = replace(self.codebook, filters=filters.solve(self.codebook.filters))
 
     def _harvest(self, vectors: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:

@@ -141,6 +141,7 @@ class Shared(Struct):
     hint_stride: int
     thrift: float  # above 1, bits count for more than the step alone would say
     blank: int  # code nothing at all: the last resort of rate control
+    unfiltered: int  # for training: leave the loop filter off
     row_bytes: int  # of `data`, for each row of units
     data: Pointer = pointer(U8)
     spans: Pointer = array(I64, 2 * MAX_SLICES)  # each slice's start and end in `data`
