@@ -3,6 +3,7 @@
 import threading
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Encoder:
         self._roles = undelayed_roles(load_preset(preset), self._settings.format_version)
         self._age = 0  # of the next frame, in frames since the key frame
         self._key_wanted, self._cuts = True, CutDetector()
-        self._time: float | None = None
+        self._clock = Clock(fps)
         self._lock = threading.Lock()
 
     @property
@@ -70,9 +71,7 @@ class Encoder:
         self, *, qp: int | None = None, bitrate: float | None = None, bpp: float | None = None
     ) -> None:
         """Takes one of the three, from the next frame on. Any thread may call this."""
-        if qp is None and bitrate is None and bpp is None:
-            raise HvqError("give one of qp, bitrate and bpp")
-        settings = replace(self._settings, qp=qp, bitrate=bitrate, bpp=bpp)
+        settings = replace(self._settings, **check_rate(qp, bitrate, bpp))
         with self._lock:
             self._steer(settings, self._coder.sequence)
 
@@ -82,7 +81,7 @@ class Encoder:
         with self._lock:
             if frame._tags != self._coder.sequence.tags:
                 self._retag(frame._tags)
-            self._control.advance(self._interval(frame._time))
+            self._control.advance(self._clock.interval(frame._time))
             return self._code(planes)
 
     def _code(self, planes: Planes) -> bytes:
@@ -109,12 +108,6 @@ class Encoder:
         self._age = age + 1
         return data
 
-    def _interval(self, time: float | None) -> float:
-        before, self._time = self._time, time
-        if time is None or before is None or time <= before:
-            return 1 / float(self._settings.fps)
-        return time - before
-
     def _steer(self, settings: Settings, sequence: Sequence) -> None:
         pixels = self.width * self.height
         self._control = control_for(settings, pixels, blank_size(sequence), self._control)
@@ -124,6 +117,23 @@ class Encoder:
         sequence = self._coder.sequence._replace(tags=tags)
         self._steer(self._settings, sequence)  # the header may have grown
         self._coder.sequence, self._key_wanted = sequence, True
+
+
+class Clock:
+    def __init__(self, fps: float | Fraction) -> None:
+        self._usual = 1 / float(fps)
+        self._time: float | None = None
+
+    def interval(self, time: float | None) -> float:
+        """Since the frame before."""
+        before, self._time = self._time, time
+        return self._usual if time is None or before is None or time <= before else time - before
+
+
+def check_rate(qp: int | None = None, bitrate: float | None = None, bpp: float | None = None) -> dict[str, Any]:
+    if qp is None and bitrate is None and bpp is None:
+        raise HvqError("give one of qp, bitrate and bpp")
+    return {"qp": qp, "bitrate": bitrate, "bpp": bpp}
 
 
 def checked_planes(frame: Frame, width: int, height: int) -> Planes:

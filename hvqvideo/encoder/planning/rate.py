@@ -1,4 +1,4 @@
-"""Rate control: which quantiser each frame gets. There are four quantisers to a qp."""
+"""Rate control with no delay: which quantiser each frame gets. There are four quantisers to a qp."""
 
 import math
 from collections.abc import Callable
@@ -79,9 +79,18 @@ class Control:
         return self._cycle[age % len(self._cycle)] if age else -self._key_drop
 
 
-def _first_guess(bits_per_pixel: float) -> float:
+def first_guess(bits_per_pixel: float) -> float:
     """For a key frame of ordinary footage."""
     return 130 - _PER_HALVING * math.log2(bits_per_pixel)
+
+
+def check_bitrate(settings: Settings, smallest: int) -> None:
+    needed = 8 * smallest / min(1 / float(settings.fps), BUFFER_SECONDS)
+    if settings.bitrate and settings.bitrate < needed:
+        raise HvqError(
+            f"bitrate {settings.bitrate:g} is too low: "
+            f"these frames need {math.ceil(needed)} bits a second"
+        )
 
 
 class SizeControl(Control):
@@ -98,7 +107,7 @@ class SizeControl(Control):
                 f"bpp {settings.bpp:g} is too low: a key frame of this size needs {smallest} "
                 f"bytes, and the budget is {self._budget}"
             )
-        self._next = [_first_guess(settings.bpp)] * 2  # for a key frame, and for a predicted one
+        self._next = [first_guess(settings.bpp)] * 2  # for a key frame, and for a predicted one
 
     def aim(self, age: int) -> Aim:
         least = self._budget * (self._FULL if age else self._FULL_KEY)
@@ -128,14 +137,9 @@ class BitrateControl(Control):
         assert settings.bitrate
         self._byte_rate, self._smallest = settings.bitrate / 8, smallest
         self._interval = 1 / float(settings.fps)
-        needed = smallest / min(self._interval, BUFFER_SECONDS)
-        if self._byte_rate < needed:
-            raise HvqError(
-                f"bitrate {settings.bitrate:g} is too low: "
-                f"these frames need {math.ceil(8 * needed)} bits a second"
-            )
+        check_bitrate(settings, smallest)
         first = self._FIRST_KEY[1] * settings.bitrate / pixels
-        self._base = _first_guess(first) + self._key_drop
+        self._base = first_guess(first) + self._key_drop
         self._lone_keys = settings.keyframe_interval == 1
         self._fullness = self._debt = 0.0
         self._appetite = self._recent = 0.0  # the data that a second takes at quantiser 0
