@@ -13,6 +13,7 @@ MAX_QP = 51
 MAX_THREADS = 1024
 DEFAULT_QP = 26
 DEFAULT_LOOKAHEAD, MAX_LOOKAHEAD = 64, 250
+_HELD_PIXELS, _LEAST_LOOKAHEAD = 100_000_000, 8
 FORMAT_VERSION = 2  # the newest that this release reads and writes
 _SMALLEST, _LARGEST = 1e-9, 1e15  # beyond any use, and safe to calculate with
 PRESETS = ("live", "balanced", "best")
@@ -84,6 +85,18 @@ class Settings:
         self._keep_integer("format_version", 1, FORMAT_VERSION)
         if self.lookahead is not None:
             self._keep_integer("lookahead", 0, MAX_LOOKAHEAD)
+        if self.lookahead and self.bpp is not None:
+            raise HvqError("bpp sizes each frame on its own, so it cannot go with lookahead")
+        if self.lookahead and self.format_version == 1:
+            raise HvqError("format 1 cannot reorder frames, so it cannot go with lookahead")
+
+    def file_lookahead(self, pixels: int) -> int:
+        """How far to look ahead where delay does not matter. Large frames would fill the memory."""
+        if self.lookahead is not None:
+            return self.lookahead
+        if self.preset == "live" or self.bpp or 1 in (self.format_version, self.keyframe_interval):
+            return 0
+        return min(max(_HELD_PIXELS // pixels, _LEAST_LOOKAHEAD), DEFAULT_LOOKAHEAD)
 
     def _keep_integer(self, name: str, low: int, high: int) -> None:
         """As Python's own number, since NumPy's narrow ones overflow."""

@@ -75,7 +75,7 @@ def encode_chunk(chunk: Chunk) -> Part:
         open_source(chunk.source, chunk.selection, threads=chunk.options["threads"]) as source,
         PacketWriter(path, source.fps, version=version) as writer,
     ):
-        encoder = StreamEncoder(writer, chunk.options | {"fps": source.fps})
+        encoder = StreamEncoder(writer, chunk.options | {"fps": source.fps}, unhurried=True)
         for time, duration, frame in source.timed_frames(chunk.begin):
             first = time if first is None else first
             if time >= chunk.end - SAME_TIME:

@@ -1,6 +1,6 @@
 """The encoder for files, which holds frames back to look ahead."""
 
-from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +10,25 @@ from ..settings import Settings
 from .coder import new_coder
 from .effort import load_preset
 from .encoder import Clock, check_rate, checked_planes
-from .planning.average import Average, Steady
-from .planning.lookahead import Lookahead
+from .planning.average import BUFFER_SECONDS, Average, Steady
+from .planning.lookahead import Lookahead, Plan
 
 
 class AheadEncoder:
-    """Gives the coded frames in the order of showing, up to `depth` frames late."""
+    """Gives the coded frames in the order of showing, up to `settings.lookahead` frames late.
 
-    def __init__(self, width: int, height: int, settings: Settings, depth: int) -> None:
+    With `overlap`, a thread codes each group while the next is planned, and it comes that much later.
+    The bytes are the same.
+    """
+
+    def __init__(self, width: int, height: int, settings: Settings, overlap: bool = False) -> None:
+        assert settings.lookahead
         self._size, self._preset = (width, height), load_preset(settings.preset)
         self._coder = new_coder(width, height, settings, self._preset)
-        self._lookahead = Lookahead(width, height, self._preset, depth, settings.keyframe_interval)
+        self._lookahead = Lookahead(self._size, self._preset, settings.lookahead, settings.keyframe_interval)
         self._clock, self._key_wanted = Clock(settings.fps), False
+        self._thread = ThreadPoolExecutor(1, "hvq-groups") if overlap else None
+        self._pending: Future[list[bytes]] | None = None
         self._steer(settings)
 
     def request_keyframe(self) -> None:
@@ -30,6 +37,7 @@ class AheadEncoder:
     def set_rate(self, **rate: Any) -> list[bytes]:
         """Returns the frames that were held back, which keep the rate that they came under."""
         settings = replace(self._settings, **check_rate(**rate))
+        self._control_for(settings)  # refuses a bad rate before anything has changed
         frames = self.finish()
         self._steer(settings)
         return frames
@@ -40,25 +48,38 @@ class AheadEncoder:
             frames, self._key_wanted = self.finish(), True
             self._coder.sequence = self._coder.sequence._replace(tags=frame._tags)
             self._steer(self._settings)  # the header may have grown
-        self._control.advance(self._clock.interval(frame._time))
-        self._lookahead.step = self._control.step()
         key, self._key_wanted = self._key_wanted, False
-        self._lookahead.push(planes, key)
-        return [*frames, *self._code(last=False)]
+        self._lookahead.push(planes, key, min(self._clock.interval(frame._time), BUFFER_SECONDS))
+        return frames + self._code(last=False)
 
     def finish(self) -> list[bytes]:
         """All that is held back. More frames may follow."""
-        return list(self._code(last=True))
+        return self._code(last=True) + self._collect()
+
+    def _control_for(self, settings: Settings) -> Steady:
+        if settings.bitrate is None:
+            return Steady(settings, self._preset.strategy)
+        return Average(settings, self._size[0] * self._size[1], blank_size(self._coder.sequence))
 
     def _steer(self, settings: Settings) -> None:
-        pixels, smallest = self._size[0] * self._size[1], blank_size(self._coder.sequence)
-        steady = settings.bitrate is None
-        self._control = Steady(settings, self._preset.strategy) if steady else Average(settings, pixels, smallest)
-        self._settings = settings
+        self._settings, self._control = settings, self._control_for(settings)
+        self._lookahead.step = self._control.step()
+        self._lookahead.forecasting = settings.bitrate is not None
 
-    def _code(self, last: bool) -> Iterator[bytes]:
-        coder = self._coder
+    def _code(self, last: bool) -> list[bytes]:
+        frames = []
         for plan in self._lookahead.plans(last):
-            coder.load(plan.shot)
-            if frame := coder.keep(self._control.code(coder, plan, self._lookahead)):
-                yield frame
+            frames += self._collect()
+            self._lookahead.step = self._control.step()  # here, where no thread is changing it
+            if self._thread:
+                self._pending = self._thread.submit(self._code_plan, plan)
+            else:
+                frames += self._code_plan(plan)
+        return frames
+
+    def _code_plan(self, plan: Plan) -> list[bytes]:
+        return list(self._control.code(self._coder, plan))
+
+    def _collect(self) -> list[bytes]:
+        pending, self._pending = self._pending, None
+        return pending.result() if pending else []

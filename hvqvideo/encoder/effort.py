@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ..codec.state import CELL_LOG
 from .blocks.state import BIT, Effort
 
-# Kinds of picture, each with an `Effort` of its own. With look-ahead, an anchor ends a group, and the
-# others lie between two pictures. The file gives the last three only where they differ from the first.
-KINDS = ("predicted", "key", "anchor", "between")
-PREDICTED, KEY_FRAME, ANCHOR, BETWEEN = range(len(KINDS))
+# Kinds of picture, each with an `Effort` of its own. The last three come with look-ahead.
+KINDS = ("predicted", "key", "key anchor", "anchor", "between")
+PREDICTED, KEY_FRAME, KEY_ANCHOR, ANCHOR, BETWEEN = range(len(KINDS))
+Tables = dict[str, dict[str, Any]]  # a preset's part of the file
 PRESETS_FILE = Path(__file__).with_name("presets.toml")
 _CURVES = ("knees", "slopes")  # for a cell's coarse and its fine error; other lists go by size
 
@@ -29,7 +29,6 @@ class Strategy(NamedTuple):
     cycle: list[float]  # added to frames in turn: a few good ones lift all the rest
     # With look-ahead.
     group: int  # the most frames from one anchor to the next
-    group_error: float  # a group ends once its frames' errors add up to this, in squared steps
     anchor_references: int
     leaf_shift: float  # for what nothing is predicted from
     inheritance: float  # the error in squared steps at which a block inherits half of its reference's
@@ -47,10 +46,10 @@ class Preset(NamedTuple):
     masked: bool  # whether predicted frames vary their step for the eye
 
 
-def make_preset(tables: dict[str, dict[str, Any]]) -> Preset:
+def make_preset(tables: Tables) -> Preset:
     memory, efforts = Effort.many(len(KINDS))
-    for kind, effort in zip(KINDS, efforts, strict=True):
-        for name, value in (tables[KINDS[PREDICTED]] | tables[kind]).items():
+    for name, values in tables["effort"].items():
+        for effort, value in zip(efforts, values, strict=True):
             if name in _CURVES:
                 getattr(effort, name)[:] = [BIT * bits for bits in value for _ in range(4)]
             elif isinstance(value, list):
@@ -61,6 +60,10 @@ def make_preset(tables: dict[str, dict[str, Any]]) -> Preset:
     return Preset(Strategy(**tables["strategy"]), efforts, memory, districts, masked)
 
 
+def read_presets() -> dict[str, Tables]:
+    return tomllib.loads(PRESETS_FILE.read_text("utf-8"))
+
+
 @cache
 def load_preset(name: str) -> Preset:
-    return make_preset(tomllib.loads(PRESETS_FILE.read_text("utf-8"))[name])
+    return make_preset(read_presets()[name])

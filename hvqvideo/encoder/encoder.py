@@ -95,7 +95,7 @@ class Encoder:
             if control.may_recode:
                 coder.save_odds()
             data = coder.code(aim.quantiser)
-            if self._cuts.is_cut(coder.new_share(), coder.first_reference, planes[0]):
+            if self._cuts.is_cut(coder.new_share(), lambda: (coder.first_reference(), planes[0])):
                 age = 0
         if age == 0:
             aim = control.aim(0)

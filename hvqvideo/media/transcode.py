@@ -148,7 +148,7 @@ def stream_writer(file: BinaryIO, source: Source, options: dict[str, Any]) -> Pa
 def _encode(source: Source, file: BinaryIO, options: dict[str, Any], job: Job) -> Outcome:
     outcome, old = Outcome(), options["format_version"] == 1
     with stream_writer(file, source, options) as writer, _items(source, options) as items:
-        encoder = StreamEncoder(writer, options | {"fps": source.fps})
+        encoder = StreamEncoder(writer, options | {"fps": source.fps}, unhurried=True)
         for item in _counted(items, source.duration, outcome, job):
             if isinstance(item, SoundPacket):
                 encoder.write_sound(item)

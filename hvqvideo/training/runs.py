@@ -50,9 +50,9 @@ class Run(NamedTuple):
     def _ahead(self) -> Iterator[tuple[Shot, int]]:
         settings, size = Settings(qp=self.qp), (self.frames[0].width, self.frames[0].height)
         control = Steady(settings, self.preset.strategy)
-        lookahead = Lookahead(*size, self.preset, DEFAULT_LOOKAHEAD, settings.keyframe_interval)
+        lookahead = Lookahead(size, self.preset, DEFAULT_LOOKAHEAD, settings.keyframe_interval)
         lookahead.step = control.step()
         for count, frame in enumerate(self.frames, 1):
-            lookahead.push(checked_planes(frame, *size), key=False)
+            lookahead.push(checked_planes(frame, *size))
             for plan in lookahead.plans(last=count == len(self.frames)):
-                yield plan.shot, control.quantiser(plan.drop)
+                yield from zip(plan.shots, map(control.quantiser, plan.drops), strict=True)

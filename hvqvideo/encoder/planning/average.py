@@ -4,17 +4,17 @@ Both choose a base: the quantiser of pictures that nothing is predicted from.
 """
 
 import math
-from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...codec.header import KEY, MAX_HIDDEN, REPEAT, Role
+from ...codec.header import KEY, MAX_HIDDEN, REPEAT
 from ...codec.levels import step_of
 from ...settings import DEFAULT_QP, Settings
 from ..coder import PictureCoder
 from ..effort import Strategy
 from .forecast import QUANTISERS, Curve, Forecaster, Outlook, is_shown
-from .lookahead import Lookahead, Plan
+from .lookahead import Plan
 from .rate import QP_ZERO, Aim, bounded, check_bitrate, first_guess, fit
 
 BUFFER_SECONDS = 2.0
@@ -34,11 +34,15 @@ class Steady:
     def quantiser(self, drop: int) -> int:
         return bounded(self.base + drop)
 
-    def advance(self, seconds: float) -> None:
-        """Before each frame goes into the look-ahead, with the time since the last."""
+    def code(self, coder: PictureCoder, plan: Plan) -> Iterator[bytes]:
+        """The plan's frames."""
+        for index, shot in enumerate(plan.shots):
+            coder.load(shot)
+            if frame := coder.keep(self._code_shot(coder, plan, index)):
+                yield frame
 
-    def code(self, coder: PictureCoder, plan: Plan, lookahead: Lookahead) -> bytes:
-        return coder.code(self.quantiser(plan.drop))
+    def _code_shot(self, coder: PictureCoder, plan: Plan, index: int) -> bytes:
+        return coder.code(self.quantiser(plan.drops[index]))
 
 
 def _where(curve: Curve, value: float) -> float:
@@ -69,25 +73,21 @@ class Average(Steady):
         self.base = min(max(first_guess(self._FIRST_SECONDS * settings.bitrate / pixels) + 20, 0), 255)
         self._key_seconds = settings.keyframe_interval / float(settings.fps)
         self._forecaster = Forecaster()
-        self._intervals: deque[float] = deque()  # before each frame that has not been given out
-        self._between_frames = True
         self._fullness, self._debt, self._elapsed = self._SEAM, 0.0, 0.0
         # What predicted pictures have lately taken, over how long; and the last key frame.
         self._past, self._past_seconds = np.zeros_like(QUANTISERS), 0.0
         self._key = np.zeros_like(QUANTISERS)
 
-    def advance(self, seconds: float) -> None:
-        self._intervals.append(min(seconds, BUFFER_SECONDS))
-
-    def code(self, coder: PictureCoder, plan: Plan, lookahead: Lookahead) -> bytes:
-        outlooks, role = lookahead.outlooks(), plan.shot.role
-        self._drain_before(role)
+    def _code_shot(self, coder: PictureCoder, plan: Plan, index: int) -> bytes:
+        outlooks, role = plan.outlooks[index:], plan.shots[index].role
         if role.kind == REPEAT:
             data = coder.code(0)
         else:
             coder.save_odds()
-            data = self._code_picture(coder, plan.drop, outlooks, lookahead.ending)
+            data = self._code_picture(coder, plan.drops[index], outlooks, plan.ending)
         self._account(outlooks[0], len(data) + FRAMING * is_shown(role))
+        if is_shown(role):
+            self._drain(outlooks[0].seconds)
         return data
 
     def _code_picture(self, coder: PictureCoder, drop: int, outlooks: list[Outlook], ending: bool) -> bytes:
@@ -105,15 +105,11 @@ class Average(Steady):
         room -= MAX_HIDDEN * self._smallest * (not is_shown(outlooks[0].role))
         return fit(coder.recode, Aim(self.quantiser(drop), 0, max(room, self._smallest)), data)[0]
 
-    def _drain_before(self, role: Role) -> None:
-        """A frame's time passes before its first picture."""
-        if self._between_frames:
-            seconds = self._intervals.popleft()
-            self._fullness = max(self._fullness - seconds, 0)
-            self._debt, self._elapsed = self._debt - seconds, self._elapsed + seconds
-            kept = math.exp(-seconds / self._HORIZON[1])
-            self._past, self._past_seconds = self._past * kept, self._past_seconds * kept + seconds
-        self._between_frames = is_shown(role)
+    def _drain(self, seconds: float) -> None:
+        self._fullness = max(self._fullness - seconds, 0)
+        self._debt, self._elapsed = self._debt - seconds, self._elapsed + seconds
+        kept = math.exp(-seconds / self._HORIZON[1])
+        self._past, self._past_seconds = self._past * kept, self._past_seconds * kept + seconds
 
     def _account(self, outlook: Outlook, size: int) -> None:
         seconds, curve = size / self._byte_rate, self._forecaster.sizes([outlook])[0]
@@ -128,11 +124,12 @@ class Average(Steady):
         """The base for the pictures ahead, and the first one's share of their bytes."""
         shown, keys = np.array([(is_shown(o.role), o.role.kind == KEY) for o in outlooks]).T
         sizes = (self._forecaster.sizes(outlooks) + FRAMING * shown[:, None]) / self._byte_rate
-        times = np.cumsum([0, *self._intervals])[np.cumsum(shown) - shown]
-        balance = np.cumsum(sizes, axis=0) - times[:, None]
+        spans = shown * [outlook.seconds for outlook in outlooks]
+        times = np.cumsum(spans)
+        balance = np.cumsum(sizes, axis=0) - (times - spans)[:, None]
         # The buffer is as full as the balance has risen since it was last empty.
         fullness = balance - np.minimum.accumulate(np.minimum(balance - sizes, -self._fullness))
-        debt, lowest = self._debt + balance[-1], _where(fullness.max(axis=0), self._HIGH)
+        debt, lowest = self._debt + balance[-1] - spans[-1], _where(fullness.max(axis=0), self._HIGH)
         if ending:
             base = _where(debt, 0)
             lowest = max(lowest, min(_where(fullness[-1], self._SEAM), _where(debt, -self._SLACK * (self._elapsed + times[-1]))))

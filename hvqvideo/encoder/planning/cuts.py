@@ -23,7 +23,7 @@ class CutDetector:
     def __init__(self) -> None:
         self._usual = _RISE
 
-    def is_cut(self, share: float, before: Callable[[], Pixels], luma: Pixels) -> bool:
+    def is_cut(self, share: float, lumas: Callable[[], tuple[Pixels, Pixels]]) -> bool:
         """`share` of a frame was unlike the one before. Noise and fast motion are not runs of cuts."""
         usual, self._usual = self._usual, max(share, self._usual / 2)
-        return share > _RISE + usual and not _alike(before(), luma)
+        return share > _RISE + usual and not _alike(*lumas())

@@ -71,7 +71,7 @@ def _filter_block(ring: Ring, number: int, first: int, last: int, half_error: fl
         if other != number:
             weights += _add_neighbour(ring, number, other, half_error)
     for index in range(3):
-        own, into = _block_in(ring, number % ring.capacity, index), _block_in(ring, ring.capacity, index)
+        own, into = _block_in(ring, number % ring.capacity, index), _block_in(ring, ring.room, index)
         stride, gain = ring.planes[index].stride, int(_ONE / weights)
         if index:
             _apply(into, own, stride, _sums(ring, index), gain, _TWO_ROWS)
@@ -81,7 +81,7 @@ def _filter_block(ring: Ring, number: int, first: int, last: int, half_error: fl
 
 @entry
 def denoise(address: int, number: int, first: int, last: int, half_error: float) -> None:
-    """Into the room after the ring. A neighbour's block with `half_error` counts for half."""
+    """Into `ring.room`. A neighbour's block with `half_error` counts for half."""
     ring = struct_at(address, Ring)
     for row in range(ring.rows):
         for column in range(ring.columns):

@@ -32,8 +32,8 @@ _LEAST_BYTES, _DOUBT = 5, 10
 class Outlook(NamedTuple):
     """A picture that is yet to be coded."""
 
-    number: int
     role: Role
+    seconds: float  # between its frame and the one before
     octaves: Curve
 
 

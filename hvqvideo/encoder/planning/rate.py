@@ -15,7 +15,7 @@ BUFFER_SECONDS = 0.5
 QP_ZERO = 24
 # Quantisers that halve the size, roughly: of a run of frames, and of one predicted frame alone.
 _PER_HALVING, _PER_HALVING_ALONE = 22, 11
-_LONE_KEY_DROP = 12
+LONE_KEY_DROP = 12
 
 
 class Aim(NamedTuple):
@@ -64,7 +64,7 @@ class Control:
         qp = DEFAULT_QP if settings.qp is None else settings.qp
         strategy = strategy or load_preset(settings.preset).strategy
         self._base, self._cycle = QP_ZERO + 4 * qp + strategy.shift, strategy.cycle
-        self._key_drop = min(_LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), strategy.key_drop)
+        self._key_drop = min(LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), strategy.key_drop)
 
     def advance(self, seconds: float) -> None:
         """Before each frame, with the time since the last."""

@@ -15,12 +15,14 @@ from ...simd import F32, I16, I32, U8, X32, Pointer, Struct, address_of, aligned
 from ..blocks.state import HINT_LOG
 
 BLOCK_LOG, BLOCK = HINT_LOG, 1 << HINT_LOG
+_ROOMS = 2  # one may be coded while the next is filtered
 
 
 class Ring(Struct):
     memory: Pointer = pointer(U8)
     frame_bytes: int
-    capacity: int  # frames; after them comes room for a filtered one
+    capacity: int  # frames
+    room: int  # the place after them where a filtered frame goes
     planes: Pointer = array(Plane, 3)  # of whichever frame `plane_of` was asked for last
     columns: int
     rows: int
@@ -82,19 +84,20 @@ class Window:
     def __init__(self, width: int, height: int, capacity: int) -> None:
         self.ring = ring = Ring()
         self.address, self.capacity = ring.address, capacity
-        self._places, ring.frame_bytes = lay_out(ring.planes, width, height)
-        ring.capacity, ring.memory = capacity, aligned((capacity + 1) * ring.frame_bytes, np.empty)
+        places, ring.frame_bytes = lay_out(ring.planes, width, height)
+        ring.capacity, ring.memory = capacity, aligned((capacity + _ROOMS) * ring.frame_bytes, np.empty)
         ring.rows, ring.columns = ring.planes[0].height // BLOCK, ring.planes[0].width // BLOCK
         self.shape = ring.rows, ring.columns
+        self.regions = -(-ring.rows // 2), -(-ring.columns // 2)
         ring.flow = np.zeros((capacity, *self.shape), np.int32)
         ring.flow_errors = np.zeros((capacity, *self.shape), np.float32)
         ring.hints = np.zeros((capacity, *self.shape, 2), np.int32)
         ring.errors = np.zeros((capacity, *self.shape, 2), np.float32)
         self.hints = ring.hints.view(np.int64)[..., 0]  # as pairs
-        frames = ring.memory.reshape(capacity + 1, -1)
+        frames = ring.memory.reshape(capacity + _ROOMS, -1)
         self._planes = [
             frames[:, origin : origin + rows * stride].reshape(-1, rows, stride)[..., :columns]
-            for origin, stride, rows, columns in self._places
+            for origin, stride, rows, columns in places
         ]
 
     def admit(self, number: int, planes: Planes) -> None:
@@ -104,8 +107,9 @@ class Window:
     def planes(self, number: int) -> Planes:
         return self._planes_at(number % self.capacity)
 
-    def filtered(self) -> Planes:
-        return self._planes_at(self.capacity)
+    def next_room(self) -> Planes:
+        self.ring.room = self.capacity + (self.ring.room + 1 - self.capacity) % _ROOMS
+        return self._planes_at(self.ring.room)
 
     def _planes_at(self, place: int) -> Planes:
         y, u, v = self._planes
