@@ -174,4 +174,6 @@ def record(picture: Picture, block: Block) -> None:
         store(modes + row * columns, mode)
     if picture.paired:
         for row in range(rows):
-            store(picture.second_motions + (cell + row * columns), splat(block.motion >> 32, I32, X8))
+            store(
+                picture.second_motions + (cell + row * columns), splat(block.motion >> 32, I32, X8)
+            )

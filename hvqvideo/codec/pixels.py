@@ -43,7 +43,14 @@ def mean_of(a: Vector, b: Vector) -> Vector:
 
 @inline
 def _average_rows(
-    target: Pointer, stride: int, a: Pointer, a_pitch: int, b: Pointer, b_pitch: int, rows: int, tile: Tile
+    target: Pointer,
+    stride: int,
+    a: Pointer,
+    a_pitch: int,
+    b: Pointer,
+    b_pitch: int,
+    rows: int,
+    tile: Tile,
 ) -> None:
     while rows > 0:
         for _ in range(4):

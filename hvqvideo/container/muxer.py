@@ -47,6 +47,12 @@ class Muxer:
         """The time that the next frame would get. Raises where `frame` would refuse `time`."""
         return self.clock.seconds(self._ticks(time))
 
+    def time_after(self, last: float | None, time: float | Fraction | None) -> float:
+        """Like `next_time`, for a frame that follows one at `last` which may not have come yet."""
+        if last is None:
+            return self.next_time(time)
+        return self.clock.seconds(self._ticks_after(self.clock.ticks(last), time))
+
     def frame(self, data: bytes, time: float | Fraction | None = None) -> bytes:
         """Times must rise. None stands for one nominal period after the last frame."""
         ticks, key, sync = self._ticks(time), is_keyframe(data), b""
@@ -82,10 +88,14 @@ class Muxer:
         return table + self._packet(Kind.END, end.pack())
 
     def _ticks(self, time: float | Fraction | None) -> int:
+        if self.frames:
+            return self._ticks_after(self._next_ticks - self.clock.period, time)
+        return self._next_ticks if time is None else self.clock.ticks(time)
+
+    def _ticks_after(self, last: int, time: float | Fraction | None) -> int:
         if time is None:
-            return self._next_ticks
-        ticks, last = self.clock.ticks(time), self._next_ticks - self.clock.period
-        if self.frames and ticks <= last:
+            return last + self.clock.period
+        if (ticks := self.clock.ticks(time)) <= last:
             raise HvqError(
                 f"frame times must rise, but {float(time):g} s follows "
                 f"{self.clock.seconds(last):g} s; a frame whose time is None is timed by fps"

@@ -81,7 +81,9 @@ def _read_picture(job: Job, picture: Picture, quantiser: int) -> int:
 
 
 @entry
-def prepare(address: int, data: bytes, start: int, quantiser: int, memory: Pixels, store: int) -> int:
+def prepare(
+    address: int, data: bytes, start: int, quantiser: int, memory: Pixels, store: int
+) -> int:
     """Makes a frame's next picture ready for `work`, and keeps it.
 
     `start` is where the frame's first picture begins, or a key frame's slice table; then GO_ON.

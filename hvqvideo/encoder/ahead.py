@@ -25,7 +25,9 @@ class AheadEncoder:
         assert settings.lookahead
         self._size, self._preset = (width, height), load_preset(settings.preset)
         self._coder = new_coder(width, height, settings, self._preset)
-        self._lookahead = Lookahead(self._size, self._preset, settings.lookahead, settings.keyframe_interval)
+        self._lookahead = Lookahead(
+            self._size, self._preset, settings.lookahead, settings.keyframe_interval
+        )
         self._clock, self._key_wanted = Clock(settings.fps), False
         self._thread = ThreadPoolExecutor(1, "hvq-groups") if overlap else None
         self._pending: Future[list[bytes]] | None = None

@@ -46,7 +46,9 @@ def _place_trials(trials: list[Trial], square: int, x: int, y: int, log: int, ce
 
 
 class PictureCoder:
-    def __init__(self, sequence: Sequence, codebook: Codebook, preset: Preset, threads: int) -> None:
+    def __init__(
+        self, sequence: Sequence, codebook: Codebook, preset: Preset, threads: int
+    ) -> None:
         self.sequence, self._job = sequence, Job()
         self.shared = shared = self._job.shared
         self.canvas = Canvas(shared.picture, sequence, codebook)

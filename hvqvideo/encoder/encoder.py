@@ -130,7 +130,9 @@ class Clock:
         return self._usual if time is None or before is None or time <= before else time - before
 
 
-def check_rate(qp: int | None = None, bitrate: float | None = None, bpp: float | None = None) -> dict[str, Any]:
+def check_rate(
+    qp: int | None = None, bitrate: float | None = None, bpp: float | None = None
+) -> dict[str, Any]:
     if qp is None and bitrate is None and bpp is None:
         raise HvqError("give one of qp, bitrate and bpp")
     return {"qp": qp, "bitrate": bitrate, "bpp": bpp}

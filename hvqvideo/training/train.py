@@ -61,7 +61,11 @@ class Trainer:
     ) -> None:
         self.codebook, self._seed, self._random = start, seed, np.random.default_rng(seed)
         self._clips = [clip for clip in clips if clip]
-        self._runs = [Run(clip, qp, load_preset(name), ahead) for clip in self._clips for qp, name, ahead in _SETTINGS]
+        self._runs = [
+            Run(clip, qp, load_preset(name), ahead)
+            for clip in self._clips
+            for qp, name, ahead in _SETTINGS
+        ]
         self._progress, self._steps, self._steps_done = progress, steps, 0
         if not self._runs:
             raise HvqError("there are no frames to train on")

@@ -31,11 +31,13 @@ class StreamEncoder:
     call `finish` before closing `writer`.
     """
 
-    def __init__(self, writer: PacketWriter, options: dict[str, Any], unhurried: bool = False) -> None:
+    def __init__(
+        self, writer: PacketWriter, options: dict[str, Any], unhurried: bool = False
+    ) -> None:
         self._writer, self._settings, self._unhurried = writer, Settings(**options), unhurried
         self._direct: Encoder | None = None
         self._ahead: AheadEncoder | None = None
-        self._held: deque[float | SoundPacket] = deque()  # frames by their times, and sound
+        self._held: deque[float | SoundPacket | None] = deque()  # frames by their times, and sound
         self._last_time: float | None = None
 
     def write_frame(self, frame: Frame) -> None:
@@ -43,12 +45,12 @@ class StreamEncoder:
         time = self._writer.muxer.time_after(self._last_time, frame.time)
         if not (self._direct or self._ahead):
             self._start(frame.width, frame.height)
-        frame = Frame(frame._planes, frame._tags, time)
+        timed = Frame(frame._planes, frame._tags, time)
         if self._direct:
-            self._writer.write_frame(self._direct.encode(frame), time)
+            self._writer.write_frame(self._direct.encode(timed), frame.time)
         elif self._ahead:
-            coded = self._ahead.push(frame)
-            self._held.append(time)
+            coded = self._ahead.push(timed)
+            self._held.append(frame.time)
             self._release(coded)
         self._last_time = time
 

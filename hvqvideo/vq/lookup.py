@@ -28,18 +28,18 @@ from ..simd import (
     join,
     largest,
     load,
+    maximum,
     pointer,
     prefetch,
     ramp,
     saturate,
+    select,
     shuffle,
+    splat,
     store,
     total,
     view,
     weigh,
-    select,
-    splat,
-    maximum,
 )
 from .codebook import BOOK_STARTS, NEIGHBOURS, Codebook
 
@@ -182,6 +182,11 @@ def best_in_district(
         places = select(abs(sums) > best, splat(place, I16, X16), places)
         best = maximum(best, abs(sums))
     ranked = convert(best, I32) * DISTRICT + convert(places + ramp(I16, X16), I32)
-    found, wanted = books.districts[DISTRICT * district + (largest(ranked) & (DISTRICT - 1))], load(shape, X16)
-    better = abs(projection(books, wanted, _LARGEST + found)) > abs(projection(books, wanted, _LARGEST + index))
+    found, wanted = (
+        books.districts[DISTRICT * district + (largest(ranked) & (DISTRICT - 1))],
+        load(shape, X16),
+    )
+    better = abs(projection(books, wanted, _LARGEST + found)) > abs(
+        projection(books, wanted, _LARGEST + index)
+    )
     return found if better else index

@@ -43,7 +43,9 @@ def _judge(pairs: list[tuple[Planes, Planes]], **options: str) -> None:
                 sink.pull()
 
 
-def vmaf(decoded: Iterable[Planes], sources: Iterable[Planes], every: int = 1, stills: bool = False) -> float:
+def vmaf(
+    decoded: Iterable[Planes], sources: Iterable[Planes], every: int = 1, stills: bool = False
+) -> float:
     """The mean over one frame in `every`. With `stills`, the frames are not a sequence."""
     with tempfile.TemporaryDirectory() as folder:
         log, model = Path(folder, "scores.json"), _MODEL + _NO_MOTION * stills

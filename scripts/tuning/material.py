@@ -20,16 +20,20 @@ PAGES = (  # font, size, ink, paper
 )
 
 
-def scrolling_text(page: tuple[str, int, str, str], frames: int, random: np.random.Generator) -> list[Frame]:
+def scrolling_text(
+    page: tuple[str, int, str, str], frames: int, random: np.random.Generator
+) -> list[Frame]:
     name, size, ink, paper = page
-    font, image = ImageFont.truetype(FONTS / name, size), Image.new("RGB", (WIDTH, HEIGHT + 20 * frames), paper)
+    font, image = (
+        ImageFont.truetype(FONTS / name, size),
+        Image.new("RGB", (WIDTH, HEIGHT + 20 * frames), paper),
+    )
     letters = list(string.ascii_letters + string.digits + "etaoinshr" * 8 + " " * 30 + ".,()-")
     for y in range(0, image.height, size * 3 // 2):
         line = "".join(random.choice(letters, random.integers(10, 70)))
         ImageDraw.Draw(image).text((8, y), line, ink, font)
     tops = np.cumsum(random.choice([0, 0, 0, 0, 2, 7, 20], frames))
     return [Frame.from_rgb(np.asarray(image)[top : top + HEIGHT]) for top in tops]
-
 
 
 def _viewed(frame: Frame, zoom: float) -> Frame:
@@ -40,7 +44,9 @@ def _viewed(frame: Frame, zoom: float) -> Frame:
     box, planes = np.array([left, top, frame.width - left, frame.height - top]), []
     for plane, shrink in zip(frame.planes, (1, 2, 2), strict=True):
         size, part = (width // shrink, height // shrink), tuple(np.floor(box / shrink))
-        planes.append(np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.LANCZOS, part)))
+        planes.append(
+            np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.LANCZOS, part))
+        )
     return Frame.from_planes(*planes)
 
 
@@ -49,7 +55,9 @@ def material(folder: Path, frames: int, seed: int = 0) -> dict[str, list[Frame]]
     random, clips = np.random.default_rng(seed), {}
     for turn, path in enumerate(sorted(folder.iterdir())):
         with open_source(path) as source:
-            whole = [Frame.from_planes(*map(np.array, f.planes)) for f in islice(source.frames(), 120)]
+            whole = [
+                Frame.from_planes(*map(np.array, f.planes)) for f in islice(source.frames(), 120)
+            ]
         clips[path.stem] = [_viewed(frame, 1) for frame in whole[:frames]]
         zoom = 1.6 if turn % 4 == 3 else min(WIDTH / whole[0].width, 0.7)
         clips[f"{path.stem} x{zoom:.1f}"] = [_viewed(frame, zoom) for frame in whole[-frames:]]

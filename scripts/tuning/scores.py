@@ -5,13 +5,13 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from measuring.vmaf import vmaf
 from numpy.typing import NDArray
 
 from hvqvideo import Decoder
 from hvqvideo.media.measuring.quality import psnr, squared_error, ssim
 from hvqvideo.training.runs import Run
 from hvqvideo.vq.codebook import default_codebook
-from measuring.vmaf import vmaf
 
 _JUDGED_EVERY = 9  # frames; it shares no factor with a group's length
 _FRAMING = 7  # bytes that a file spends on each frame
@@ -36,12 +36,18 @@ def score(run: Run, phase: int = 4) -> Score:
         errors += list(map(squared_error, planes, source))
         if number % _JUDGED_EVERY == phase % _JUDGED_EVERY:
             judged.append(((planes[0].copy(), planes[1].copy(), planes[2].copy()), source))
-    by_plane = [psnr(error, len(sources) * plane.size) for error, plane in zip(errors, sources[0], strict=True)]
+    by_plane = [
+        psnr(error, len(sources) * plane.size)
+        for error, plane in zip(errors, sources[0], strict=True)
+    ]
     likeness = np.mean([ssim(a[0], b[0]) for a, b in judged])
     qualities = (
         np.average(by_plane, weights=_PLANE_SHARES),
         -10 * math.log10(1.0001 - likeness),
-        -10 * math.log10(1.05 - vmaf([a for a, _ in judged], [b for _, b in judged], stills=True) / 100),
+        -10
+        * math.log10(
+            1.05 - vmaf([a for a, _ in judged], [b for _, b in judged], stills=True) / 100
+        ),
     )
     size = sum(map(len, packets)) + _FRAMING * len(packets) * run.ahead
     return Score(np.log([size, encoding, decoding]), np.array(qualities))
@@ -56,5 +62,7 @@ class Curve:
 
     def change(self, before: Score, after: Score) -> NDArray[np.float64]:
         """In logarithms, at equal quality: the size by each measure; then both times, by PSNR."""
-        changes = (after.costs - before.costs)[:, None] - self._slopes * (after.qualities - before.qualities)
+        changes = (after.costs - before.costs)[:, None] - self._slopes * (
+            after.qualities - before.qualities
+        )
         return np.concatenate([changes[0], changes[1:, 0]])

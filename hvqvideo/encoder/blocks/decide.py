@@ -22,10 +22,10 @@ from .directions import choose_direction, intra_guess
 from .guesses import best_guess, guess_for, pixels_of
 from .measure import absolute_error
 from .motion import search_motion, try_candidates
-from .trees import grow, plan, plant, total_value
 from .prices import motion_price, price, use_price
 from .source import source_at, stand_in
 from .state import Guess, Trial, Worker
+from .trees import grow, plan, plant, total_value
 
 _NEARBY = 3  # pixels
 _NOISE = 6  # a mean error that noise alone does not reach
@@ -53,7 +53,10 @@ def _planned_cost(worker: Worker, trial: Trial, guess: Guess) -> tuple[float, fl
         plant(worker, trial, tree, tree)
         pixels = pixels_of(guess, trial) + ((y - block.y) * guess.stride + x - block.x)
         grow(worker, tree, x, y, pixels, guess.stride)
-        plain += worker.pyramid.energies[root_square(log)] * worker.weights[(trial.first_cell >> 4) + tree]
+        plain += (
+            worker.pyramid.energies[root_square(log)]
+            * worker.weights[(trial.first_cell >> 4) + tree]
+        )
     plan(worker)
     return plain, plain - total_value(worker, 0, trees)
 

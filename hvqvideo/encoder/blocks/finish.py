@@ -4,7 +4,21 @@ from ...codec.finish import CAP, MAX_SIZE, PAIRS, class_context, class_of, pair_
 from ...codec.leaves import FINISHED, MANY_STAGES, leaf_symbol
 from ...codec.state import Leaf
 from ...jit import inline, kernel
-from ...simd import F32, I16, I32, X16, Pointer, bit_length, convert, count_lanes, load, minimum, select, store, total
+from ...simd import (
+    F32,
+    I16,
+    I32,
+    X16,
+    Pointer,
+    bit_length,
+    convert,
+    count_lanes,
+    load,
+    minimum,
+    select,
+    store,
+    total,
+)
 from ...vq import contexts
 from .prices import price
 from .state import BIT, Node, Worker

@@ -64,7 +64,10 @@ def one_side(worker: Worker, trial: Trial, side: int, motion: int) -> Guess:
             pixels, scratch = pixels_of(guess, trial), worker.part.scratch
             predict_inter(pixels, UNIT, luma, block.x, block.y, block.log, motion, scratch)
         else:
-            x, y = block.x - trial.x + (across(motion) >> 2), block.y - trial.y + (down(motion) >> 2)
+            x, y = (
+                block.x - trial.x + (across(motion) >> 2),
+                block.y - trial.y + (down(motion) >> 2),
+            )
             guess.pixels, guess.stride = luma.pixels + (y * luma.stride + x), luma.stride
             guess.filled = -1
     return guess
@@ -78,7 +81,9 @@ def _both_sides(worker: Worker, trial: Trial, motions: int) -> Guess:
         guess.filled |= trial.cells
         a, b = one_side(worker, trial, FIRST, first), one_side(worker, trial, SECOND, second)
         target, log = pixels_of(guess, trial), trial.block.log
-        average_blocks(target, UNIT, pixels_of(a, trial), a.stride, pixels_of(b, trial), b.stride, log)
+        average_blocks(
+            target, UNIT, pixels_of(a, trial), a.stride, pixels_of(b, trial), b.stride, log
+        )
     return guess
 
 

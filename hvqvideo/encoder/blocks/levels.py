@@ -10,13 +10,31 @@ from ...codec.header import UNIT
 from ...codec.levels import QUANTISERS_PER_LEVEL, QUANTISERS_PER_OCTAVE
 from ...codec.state import STEP_LEVELS, TREE_LOG, USUAL_LEVEL
 from ...jit import inline, kernel
-from ...simd import F32, I16, I32, X8, X16, Pointer, Vector, clamp, convert, dot_pairs, half_sums, load, splat, total, view
+from ...simd import (
+    F32,
+    I16,
+    I32,
+    X8,
+    X16,
+    Pointer,
+    Vector,
+    clamp,
+    convert,
+    dot_pairs,
+    half_sums,
+    load,
+    splat,
+    total,
+    view,
+)
 from .state import WHOLE_UNIT, Worker
 
 _REGION = 1 << TREE_LOG
 _FAINT = 29  # a variance that hides nothing, as in SSIM
 _USUAL_OCTAVES = 7  # of a region's variance
-_STICKINESS = 0.8  # levels: within this of the one before, keeping that saves more bits than it costs
+_STICKINESS = (
+    0.8  # levels: within this of the one before, keeping that saves more bits than it costs
+)
 
 
 @inline
@@ -47,7 +65,11 @@ def _activity(pixels: Pointer) -> float:
 def _settle(worker: Worker, region: int, offset: float, before: int) -> int:
     worker.weights[region] = worker.usual_weight * math.exp2(-2 / QUANTISERS_PER_OCTAVE * offset)
     wanted = USUAL_LEVEL + offset / QUANTISERS_PER_LEVEL
-    level = before if abs(wanted - before) < _STICKINESS else clamp(int(wanted + 0.5), 0, STEP_LEVELS - 1)
+    level = (
+        before
+        if abs(wanted - before) < _STICKINESS
+        else clamp(int(wanted + 0.5), 0, STEP_LEVELS - 1)
+    )
     worker.levels[region] = level
     return level
 

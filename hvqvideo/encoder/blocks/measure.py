@@ -100,7 +100,9 @@ def _costs(worker: Worker, weight: float, parts: Vector) -> Vector:
 
 
 @inline
-def _rough_costs(worker: Worker, weight: float, source: Pointer, guess: Pointer, stride: int) -> Vector:
+def _rough_costs(
+    worker: Worker, weight: float, source: Pointer, guess: Pointer, stride: int
+) -> Vector:
     """Of 16x16 pixels, from each cell's absolute error alone."""
     sums = splat(0, I64, X4)
     for y in range(8):

@@ -30,7 +30,10 @@ def _consider(worker: Worker, trial: Trial, mode: int, use: int, motions: int, f
     block, effort, motion = trial.block, worker.effort, side_of(motions, use & 1)
     handicap, usable = effort.fraction_fee * is_fractional(motion), is_usable(worker, trial, motion)
     if use == BOTH:
-        handicap, usable = handicap + effort.both_fee, usable & is_usable(worker, trial, motions >> 32)
+        handicap, usable = (
+            handicap + effort.both_fee,
+            usable & is_usable(worker, trial, motions >> 32),
+        )
     fee += handicap * (1 << (block.log - 3))
     if fee >= trial.cost or not usable:
         return False
@@ -130,7 +133,9 @@ def _descend(worker: Worker, trial: Trial, side: int, motion: int) -> int:
     block, luma, guess = trial.block, luma_of(worker, side), one_side(worker, trial, side, motion)
     x, y = block.x + ((across(motion) + 2) >> 2), block.y + ((down(motion) + 2) >> 2)
     source, near = source_at(worker, 0, block.x, block.y), luma.pixels + (y * luma.stride + x)
-    change, removed = newton_step(source, pixels_of(guess, trial), guess.stride, near, luma.stride, block.log)
+    change, removed = newton_step(
+        source, pixels_of(guess, trial), guess.stride, near, luma.stride, block.log
+    )
     promising = removed * worker.weights[trial.first_cell >> 4] > worker.effort.least_descent
     return added(motion, change) if promising else motion
 
@@ -142,7 +147,11 @@ def _move(worker: Worker, trial: Trial, walking: bool) -> bool:
     for side in range(2):
         if _is_searched(worker, trial, side):
             start = side_of(motions, side)
-            found = walk(worker, trial, side, start) if walking else _descend(worker, trial, side, start)
+            found = (
+                walk(worker, trial, side, start)
+                if walking
+                else _descend(worker, trial, side, start)
+            )
             motions = _with_side(motions, side, found)
     return motions != trial.block.motion and _try_uses(worker, trial, motions)
 
@@ -188,7 +197,9 @@ def search_motion(worker: Worker, trial: Trial, hint: int) -> None:
     if _is_distinct(worker, trial, hint):
         _try_motion(worker, trial, block.use, hint)
     if trial.cost > effort.roam[block.log]:
-        if worker.shared.hint_stride and _is_distinct(worker, trial, _planned_motions(worker, trial)):
+        if worker.shared.hint_stride and _is_distinct(
+            worker, trial, _planned_motions(worker, trial)
+        ):
             _try_uses(worker, trial, _planned_motions(worker, trial))
         if worker.far_motion:
             _try_motion(worker, trial, FIRST, worker.far_motion)

@@ -73,7 +73,9 @@ def _write_row(worker: Worker, y: int, limit: int) -> None:
             decide(worker, 0, x, y, UNIT_LOG, 0)
         write_unit(worker, x, y, blank)
     extend_row(part, y)
-    strength = 0 if part.coder.position > limit or worker.shared.unfiltered else worker.effort.strength
+    strength = (
+        0 if part.coder.position > limit or worker.shared.unfiltered else worker.effort.strength
+    )
     for index in range(2):
         planes[index].strengths[y >> UNIT_LOG] = strength
     filter_row(part, WRITE, y)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...vq import contexts
 from ...codec.leaves import (
     BRIGHT,
     CONTRAST_LIST,
@@ -32,6 +31,7 @@ from ...simd import (
     table,
     total,
 )
+from ...vq import contexts
 from ...vq.lookup import ENTRY_LENGTH, best_in_district, best_neighbour, entry, index_in, projection
 from .prices import price, signed_price
 from .state import BIT, Node, Worker

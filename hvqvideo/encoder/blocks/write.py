@@ -25,10 +25,10 @@ from ...jit import inline, kernel
 from .decide import with_residual
 from .guesses import best_guess, pixels_of
 from .measure import absolute_error
-from .trees import grow, plan, plant, reserve, total_value
 from .prices import price
 from .source import source_at
 from .state import Trial, Worker
+from .trees import grow, plan, plant, reserve, total_value
 
 
 @inline

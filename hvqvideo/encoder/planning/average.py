@@ -59,10 +59,16 @@ class Average(Steady):
     # The buffer starts and ends at most this full, so that streams can be joined.
     _SEAM = 0.4
     _HIGH = 0.9 * BUFFER_SECONDS  # planned for, since forecasts miss
-    _HORIZON = 3.0, 20.0  # seconds that the stream is expected to go on: as long again, within these
+    _HORIZON = (
+        3.0,
+        20.0,
+    )  # seconds that the stream is expected to go on: as long again, within these
     # Debt and credit that the last frames ahead can settle, should the stream end; and as a share.
     _DEBT, _CREDIT, _SLACK = 0.8, 0.6, 0.02
-    _RETHINK, _RECODES = 3, 3  # quantisers that make it worth coding a large picture again; how often
+    _RETHINK, _RECODES = (
+        3,
+        3,
+    )  # quantisers that make it worth coding a large picture again; how often
     _LARGE = 0.12  # of all that lies ahead
     _FIRST_SECONDS = 0.35  # for a first guess at the base
 
@@ -70,7 +76,9 @@ class Average(Steady):
         assert settings.bitrate
         check_bitrate(settings, smallest)
         self._byte_rate, self._smallest = settings.bitrate / 8, smallest
-        self.base = min(max(first_guess(self._FIRST_SECONDS * settings.bitrate / pixels) + 20, 0), 255)
+        self.base = min(
+            max(first_guess(self._FIRST_SECONDS * settings.bitrate / pixels) + 20, 0), 255
+        )
         self._key_seconds = settings.keyframe_interval / float(settings.fps)
         self._forecaster = Forecaster()
         self._fullness, self._debt, self._elapsed = self._SEAM, 0.0, 0.0
@@ -90,7 +98,9 @@ class Average(Steady):
             self._drain(outlooks[0].seconds)
         return data
 
-    def _code_picture(self, coder: PictureCoder, drop: int, outlooks: list[Outlook], ending: bool) -> bytes:
+    def _code_picture(
+        self, coder: PictureCoder, drop: int, outlooks: list[Outlook], ending: bool
+    ) -> bytes:
         self.base, share = self._solve(outlooks, ending)
         for tries_left in range(self._RECODES, -1, -1):
             data = coder.recode(self.quantiser(drop))
@@ -129,19 +139,35 @@ class Average(Steady):
         balance = np.cumsum(sizes, axis=0) - (times - spans)[:, None]
         # The buffer is as full as the balance has risen since it was last empty.
         fullness = balance - np.minimum.accumulate(np.minimum(balance - sizes, -self._fullness))
-        debt, lowest = self._debt + balance[-1] - spans[-1], _where(fullness.max(axis=0), self._HIGH)
+        debt, lowest = (
+            self._debt + balance[-1] - spans[-1],
+            _where(fullness.max(axis=0), self._HIGH),
+        )
         if ending:
             base = _where(debt, 0)
-            lowest = max(lowest, min(_where(fullness[-1], self._SEAM), _where(debt, -self._SLACK * (self._elapsed + times[-1]))))
+            lowest = max(
+                lowest,
+                min(
+                    _where(fullness[-1], self._SEAM),
+                    _where(debt, -self._SLACK * (self._elapsed + times[-1])),
+                ),
+            )
         else:
             key = sizes[keys][-1] if keys.any() else self._key
-            pace = (self._past + sizes[~keys].sum(axis=0)) / max(self._past_seconds + times[-1], 1e-9)
-            base = self._steady_base(debt, pace + key / self._key_seconds, self._elapsed + times[-1])
+            pace = (self._past + sizes[~keys].sum(axis=0)) / max(
+                self._past_seconds + times[-1], 1e-9
+            )
+            base = self._steady_base(
+                debt, pace + key / self._key_seconds, self._elapsed + times[-1]
+            )
         base = max(base, lowest)
         return base, float(np.interp(base, QUANTISERS, sizes[0] / sizes.sum(axis=0)))
 
     def _steady_base(self, debt: Curve, pace: Curve, seconds: float) -> float:
         """`debt` is that at the end of the frames ahead, and `pace` the data of a second after them."""
-        horizon, slack = min(max(seconds, self._HORIZON[0]), self._HORIZON[1]), self._SLACK * seconds
+        horizon, slack = (
+            min(max(seconds, self._HORIZON[0]), self._HORIZON[1]),
+            self._SLACK * seconds,
+        )
         base = _where(debt + horizon * (pace - 1), 0)
         return min(max(base, _where(debt, self._DEBT + slack)), _where(debt, -self._CREDIT - slack))

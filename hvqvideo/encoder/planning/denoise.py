@@ -7,7 +7,24 @@ would cost bits, and be wrong for all the others.
 from ...codec.header import UNIT
 from ...codec.inter import predict_inter
 from ...jit import entry, inline, kernel
-from ...simd import I16, U8, X16, Pointer, Tile, convert, load, load_tile, maximum, minimum, saturate, scale, splat, store, store_tile, struct_at
+from ...simd import (
+    I16,
+    U8,
+    X16,
+    Pointer,
+    Tile,
+    convert,
+    load,
+    load_tile,
+    maximum,
+    minimum,
+    saturate,
+    scale,
+    splat,
+    store,
+    store_tile,
+    struct_at,
+)
 from .flow import chained, refine, take_block
 from .window import BLOCK, BLOCK_LOG, Ring, plane_of
 
@@ -20,9 +37,20 @@ _TWO_ROWS = Tile(8, 2)
 
 
 @inline
-def _gather(sums: Pointer, own: Pointer, stride: int, other: Pointer, pitch: int, gain: int, most: int, tile: Tile) -> None:
+def _gather(
+    sums: Pointer,
+    own: Pointer,
+    stride: int,
+    other: Pointer,
+    pitch: int,
+    gain: int,
+    most: int,
+    tile: Tile,
+) -> None:
     for y in range(0, tile.width, tile.rows):
-        change = convert(load_tile(other + y * pitch, pitch, tile), I16) - convert(load_tile(own + y * stride, stride, tile), I16)
+        change = convert(load_tile(other + y * pitch, pitch, tile), I16) - convert(
+            load_tile(own + y * stride, stride, tile), I16
+        )
         change = maximum(minimum(change, most), -most) << _FINENESS
         store(sums + y * tile.width, load(sums + y * tile.width, X16) + scale(change, gain))
 
@@ -56,8 +84,20 @@ def _add_neighbour(ring: Ring, number: int, other: int, half_error: float) -> fl
     gain, most = int(weight * _ONE), min(int(_OUTLIER * half_error**0.5) + 1, 255)
     _gather(ring.changes, ring.source, UNIT, ring.guess, ring.guess_stride, gain, most, X16)
     for index in range(1, 3):
-        own, plane = _block_in(ring, number % ring.capacity, index), plane_of(ring, other % ring.capacity, index)
-        predict_inter(ring.prediction, UNIT, plane, ring.x >> 1, ring.y >> 1, BLOCK_LOG - 1, motion, ring.scratch)
+        own, plane = (
+            _block_in(ring, number % ring.capacity, index),
+            plane_of(ring, other % ring.capacity, index),
+        )
+        predict_inter(
+            ring.prediction,
+            UNIT,
+            plane,
+            ring.x >> 1,
+            ring.y >> 1,
+            BLOCK_LOG - 1,
+            motion,
+            ring.scratch,
+        )
         _gather(_sums(ring, index), own, plane.stride, ring.prediction, UNIT, gain, most, _TWO_ROWS)
     return weight
 
@@ -71,7 +111,10 @@ def _filter_block(ring: Ring, number: int, first: int, last: int, half_error: fl
         if other != number:
             weights += _add_neighbour(ring, number, other, half_error)
     for index in range(3):
-        own, into = _block_in(ring, number % ring.capacity, index), _block_in(ring, ring.room, index)
+        own, into = (
+            _block_in(ring, number % ring.capacity, index),
+            _block_in(ring, ring.room, index),
+        )
         stride, gain = ring.planes[index].stride, int(_ONE / weights)
         if index:
             _apply(into, own, stride, _sums(ring, index), gain, _TWO_ROWS)

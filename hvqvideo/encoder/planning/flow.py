@@ -32,7 +32,9 @@ _NEARBY = 3  # pixels
 def take_block(ring: Ring, number: int, column: int, row: int) -> None:
     luma = plane_of(ring, number % ring.capacity, 0)
     ring.x, ring.y = column * BLOCK, row * BLOCK
-    copy_block(ring.source, UNIT, luma.pixels + (ring.y * luma.stride + ring.x), luma.stride, BLOCK_LOG)
+    copy_block(
+        ring.source, UNIT, luma.pixels + (ring.y * luma.stride + ring.x), luma.stride, BLOCK_LOG
+    )
 
 
 @inline
@@ -46,7 +48,9 @@ def _whole(ring: Ring, luma: Plane, motion: int) -> int:
 
 @inline
 def _start(ring: Ring, luma: Plane, whole: int) -> Pointer:
-    return luma.pixels + ((ring.y + (down(whole) >> 2)) * luma.stride + ring.x + (across(whole) >> 2))
+    return luma.pixels + (
+        (ring.y + (down(whole) >> 2)) * luma.stride + ring.x + (across(whole) >> 2)
+    )
 
 
 @kernel
@@ -67,7 +71,9 @@ def _walk(ring: Ring, luma: Plane, best: int) -> int:
             break
         start = best
         for turn in range(4):
-            best = _better(ring, luma, best, added(start, pack(reach * _CROSS[turn], reach * _CROSS[turn + 1])))
+            best = _better(
+                ring, luma, best, added(start, pack(reach * _CROSS[turn], reach * _CROSS[turn + 1]))
+            )
         reach >>= best == start
     return best
 
@@ -80,7 +86,9 @@ def _scan(ring: Ring, luma: Plane, best: int) -> int:
         return best
     found = best
     for distance in range(-4 * _FAR, 4 * _FAR, 4):
-        found = _better(ring, luma, _better(ring, luma, found, pack(distance, 0)), pack(0, distance))
+        found = _better(
+            ring, luma, _better(ring, luma, found, pack(distance, 0)), pack(0, distance)
+        )
     if 4 * (found >> 32) < best >> 32:
         ring.far_pause = 0
         return found
@@ -96,7 +104,9 @@ def refine(ring: Ring, luma: Plane, motion: int) -> int:
     ring.error = squared_error(ring.source, ring.guess, luma.stride)
     if ring.error < _AREA:
         return whole
-    change, removed = newton_step(ring.source, ring.guess, luma.stride, ring.guess, luma.stride, BLOCK_LOG)
+    change, removed = newton_step(
+        ring.source, ring.guess, luma.stride, ring.guess, luma.stride, BLOCK_LOG
+    )
     if change == 0 or 16 * removed < ring.error:
         return whole
     motion = added(whole, change)
@@ -113,7 +123,9 @@ def chained(ring: Ring, number: int, other: int) -> int:
     """Where the block in hand lies in another frame, by the flow of those between."""
     motion = 0
     for step in range(abs(other - number)):
-        column = clamp((ring.x + BLOCK // 2 + (across(motion) >> 2)) >> BLOCK_LOG, 0, ring.columns - 1)
+        column = clamp(
+            (ring.x + BLOCK // 2 + (across(motion) >> 2)) >> BLOCK_LOG, 0, ring.columns - 1
+        )
         row = clamp((ring.y + BLOCK // 2 + (down(motion) >> 2)) >> BLOCK_LOG, 0, ring.rows - 1)
         frame = number - step if other < number else number + 1 + step
         flow = ring.flow[first_block(ring, frame) + row * ring.columns + column]
@@ -128,8 +140,12 @@ def _is_new(ring: Ring, error: int) -> bool:
         return False
     luma = ring.planes[0]
     return error > min(
-        absolute_error(ring.source, _start(ring, luma, pack(4 * _NEARBY, 0)), luma.stride, BLOCK_LOG),
-        absolute_error(ring.source, _start(ring, luma, pack(0, 4 * _NEARBY)), luma.stride, BLOCK_LOG),
+        absolute_error(
+            ring.source, _start(ring, luma, pack(4 * _NEARBY, 0)), luma.stride, BLOCK_LOG
+        ),
+        absolute_error(
+            ring.source, _start(ring, luma, pack(0, 4 * _NEARBY)), luma.stride, BLOCK_LOG
+        ),
     )
 
 
@@ -167,8 +183,13 @@ def _find_hints(ring: Ring, number: int, other: int, side: int) -> None:
         for column in range(ring.columns):
             take_block(ring, number, column, row)
             luma = plane_of(ring, other % ring.capacity, 0)
-            left, upper = ring.hints[at - 2 * (column > 0)], ring.hints[at - 2 * ring.columns * (row > 0)]
-            ring.hints[at] = refine(ring, luma, _search(ring, luma, chained(ring, number, other), left, upper))
+            left, upper = (
+                ring.hints[at - 2 * (column > 0)],
+                ring.hints[at - 2 * ring.columns * (row > 0)],
+            )
+            ring.hints[at] = refine(
+                ring, luma, _search(ring, luma, chained(ring, number, other), left, upper)
+            )
             ring.errors[at] = ring.error / _AREA
             at += 2
 

@@ -39,14 +39,20 @@ class Outlook(NamedTuple):
 
 def octaves_of(errors: NDArray[np.float32], weights: NDArray[np.float32], boost: float) -> Curve:
     """From each block's error, and the weight by which its step is lowered."""
-    logs = np.log2(errors / _LEAST_ERROR + 1) + np.log2(weights) * (2 * boost / QUANTISERS_PER_OCTAVE)
+    logs = np.log2(errors / _LEAST_ERROR + 1) + np.log2(weights) * (
+        2 * boost / QUANTISERS_PER_OCTAVE
+    )
     bins = np.minimum((logs * _BINS_PER_OCTAVE).astype(np.intp), _BINS - 1)
     return np.einsum("b,bq->q", np.bincount(bins.ravel(), minlength=_BINS), _OCTAVES)
 
 
 def detail_of(luma: Pixels, shape: tuple[int, int]) -> NDArray[np.float32]:
     """For a key frame, each block's error when a pixel is guessed from one nearby."""
-    padded = np.pad(luma, [(0, BLOCK * blocks + 2 - side) for blocks, side in zip(shape, luma.shape, strict=True)], "edge")
+    padded = np.pad(
+        luma,
+        [(0, BLOCK * blocks + 2 - side) for blocks, side in zip(shape, luma.shape, strict=True)],
+        "edge",
+    )
     errors = np.subtract(padded[2::4, 2::4], padded[:-2:4, :-2:4], dtype=np.float32) ** 2
     return np.asarray(errors.reshape(shape[0], BLOCK // 4, shape[1], -1).mean(axis=(1, 3)) / 4)
 
@@ -68,7 +74,10 @@ class Forecaster:
     def learn(self, outlook: Outlook, base: float, size: int) -> None:
         if outlook.role.kind != REPEAT:
             sort, octaves = _sort(outlook.role), np.interp(base, QUANTISERS, outlook.octaves)
-            self._seen[sort] = _MEMORIES[sort] * self._seen[sort] + (max(size - _LEAST_BYTES, 1), octaves)
+            self._seen[sort] = _MEMORIES[sort] * self._seen[sort] + (
+                max(size - _LEAST_BYTES, 1),
+                octaves,
+            )
             # A still picture says nothing of moving ones, so the first guess counts for some bytes.
             size, octaves = self._seen[sort] + (_DOUBT, _DOUBT / _FIRST_SCALES[sort])
             self._scales[sort] = size / octaves

@@ -43,7 +43,9 @@ def _halves(low: int, high: int, low_slot: int, high_slot: int, slot: int) -> It
     if (span := high - low) < 2:
         return
     middle, tier = (low + high + 1) // 2, 3 if span == 2 else 2 if span <= 4 else 1
-    role = _role(middle, low, Role(SHOWN, slot if span > 2 else NOT_KEPT, low_slot, high_slot, tier))
+    role = _role(
+        middle, low, Role(SHOWN, slot if span > 2 else NOT_KEPT, low_slot, high_slot, tier)
+    )
     yield Step(middle, role, low, high)
     yield from _halves(low, middle, low_slot, slot, slot + 1)
     yield from _show(middle, role)

@@ -23,10 +23,15 @@ _MOST_OFFSET = 48  # quantisers
 
 
 @kernel
-def _spread(ring: Ring, weights: Pointer, column: int, row: int, motion: int, amount: float) -> None:
+def _spread(
+    ring: Ring, weights: Pointer, column: int, row: int, motion: int, amount: float
+) -> None:
     """Over the four blocks that a motion reaches. What lies outside the picture is dropped."""
     x, y = (column << _FRACTION_LOG) + across(motion), (row << _FRACTION_LOG) + down(motion)
-    right, lower = (x / (1 << _FRACTION_LOG)) - (x >> _FRACTION_LOG), (y / (1 << _FRACTION_LOG)) - (y >> _FRACTION_LOG)
+    right, lower = (
+        (x / (1 << _FRACTION_LOG)) - (x >> _FRACTION_LOG),
+        (y / (1 << _FRACTION_LOG)) - (y >> _FRACTION_LOG),
+    )
     for corner in range(4):
         to_x, to_y = (x >> _FRACTION_LOG) + (corner & 1), (y >> _FRACTION_LOG) + (corner >> 1)
         if 0 <= to_x < ring.columns and 0 <= to_y < ring.rows:
@@ -42,7 +47,13 @@ def _kept(weight: float, error: float, left: float, saturation: float) -> float:
 
 @entry
 def pass_back(
-    address: int, number: int, own: Weights, first: Weights, second: Weights, left: float, saturation: float
+    address: int,
+    number: int,
+    own: Weights,
+    first: Weights,
+    second: Weights,
+    left: float,
+    saturation: float,
 ) -> None:
     """Adds to its references' weights what a frame inherits. With one reference, `second` is empty."""
     ring = struct_at(address, Ring)
@@ -53,7 +64,9 @@ def pass_back(
             amount, share = _kept(weights[0], min(a, b), left, saturation), b / (a + b)
             _spread(ring, address_of(first), column, row, ring.hints[at], amount * share)
             if len(second):
-                _spread(ring, address_of(second), column, row, ring.hints[at + 1], amount * (1 - share))
+                _spread(
+                    ring, address_of(second), column, row, ring.hints[at + 1], amount * (1 - share)
+                )
             weights, at = weights + 1, at + 2
 
 
@@ -62,7 +75,15 @@ def _octaves(weights: Weights, column: int, row: int) -> float:
     """Of the region's mean weight."""
     rows, columns = weights.shape
     x, y = min(2 * column + 1, columns - 1), min(2 * row + 1, rows - 1)
-    return math.log2((weights[2 * row, 2 * column] + weights[2 * row, x] + weights[y, 2 * column] + weights[y, x]) / 4)
+    return math.log2(
+        (
+            weights[2 * row, 2 * column]
+            + weights[2 * row, x]
+            + weights[y, 2 * column]
+            + weights[y, x]
+        )
+        / 4
+    )
 
 
 @entry

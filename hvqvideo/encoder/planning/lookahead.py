@@ -37,7 +37,9 @@ class Lookahead:
     The caller keeps `step` near the base's: errors are judged by it.
     """
 
-    def __init__(self, size: tuple[int, int], preset: Preset, depth: int, key_interval: int) -> None:
+    def __init__(
+        self, size: tuple[int, int], preset: Preset, depth: int, key_interval: int
+    ) -> None:
         self.step, self.forecasting = 1.0, False
         self._strategy, self._masked = preset.strategy, preset.masked
         self._depth, self._key_interval = depth, key_interval
@@ -77,7 +79,9 @@ class Lookahead:
     def _is_cut(self, number: int) -> bool:
         window = self._window
         share = match(window.address, number, number - 1, FLOW) / self._weights[0].size
-        return self._cuts.is_cut(share, lambda: (window.planes(number - 1)[0], window.planes(number)[0]))
+        return self._cuts.is_cut(
+            share, lambda: (window.planes(number - 1)[0], window.planes(number)[0])
+        )
 
     def _close_group(self, anchor: int) -> None:
         if anchor <= self._anchor:
@@ -87,7 +91,9 @@ class Lookahead:
         self._anchor, self._turn = anchor, 1 - self._turn
         self._groups.append(steps)
         match(address, anchor, steps[0].first, 0)
-        motions = self._window.hints[anchor % self._window.capacity].view(np.int16).reshape(-1, 2, 2)
+        motions = (
+            self._window.hints[anchor % self._window.capacity].view(np.int16).reshape(-1, 2, 2)
+        )
         motions[:, 1] = motions[:, 0] * (2 * older)  # the older anchor is about twice as far
         for number, role, first, second in reversed(steps[1:]):
             if role.kind != REPEAT:
@@ -140,7 +146,10 @@ class Lookahead:
 
     def _outlook(self, step: Step, heavy: dict[int, Weights]) -> Outlook:
         number, role, window = step.number, step.role, self._window
-        seconds, both = self._seconds[number % window.capacity], window.ring.errors[number % window.capacity]
+        seconds, both = (
+            self._seconds[number % window.capacity],
+            window.ring.errors[number % window.capacity],
+        )
         if role.kind == REPEAT:
             return Outlook(role, seconds, np.zeros_like(QUANTISERS))
         if role.kind == KEY:

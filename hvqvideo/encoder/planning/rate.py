@@ -64,7 +64,9 @@ class Control:
         qp = DEFAULT_QP if settings.qp is None else settings.qp
         strategy = strategy or load_preset(settings.preset).strategy
         self._base, self._cycle = QP_ZERO + 4 * qp + strategy.shift, strategy.cycle
-        self._key_drop = min(LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), strategy.key_drop)
+        self._key_drop = min(
+            LONE_KEY_DROP + 3 * math.log2(settings.keyframe_interval), strategy.key_drop
+        )
 
     def advance(self, seconds: float) -> None:
         """Before each frame, with the time since the last."""

@@ -11,7 +11,10 @@ from ..effort import Preset
 
 KEY_ROLE = Role(KEY)
 _TIERS = (0, 2, 1, 2)  # by place in the cycle of quantisers
-_LATEST, _GOOD = 0, 1  # slots: for most frames; for the first of each cycle, this and the next by turns
+_LATEST, _GOOD = (
+    0,
+    1,
+)  # slots: for most frames; for the first of each cycle, this and the next by turns
 
 
 class Shot(NamedTuple):
@@ -38,5 +41,7 @@ def undelayed_roles(preset: Preset, version: int) -> list[Role]:
         turn, place = divmod(age, len(_TIERS))
         newer, older = _GOOD + turn, _GOOD + 1 - turn
         first, second = (newer, older) if place == 1 else (_LATEST, newer if place else older)
-        roles.append(Role(SHOWN, _LATEST if place else newer, first, second, _TIERS[place], preset.masked))
+        roles.append(
+            Role(SHOWN, _LATEST if place else newer, first, second, _TIERS[place], preset.masked)
+        )
     return roles

@@ -11,7 +11,22 @@ from ...codec.pixels import extend
 from ...codec.state import Plane
 from ...jit import entry, inline
 from ...planes import Pixels, Planes
-from ...simd import F32, I16, I32, U8, X32, Pointer, Struct, address_of, aligned, array, load, pointer, store, struct_at
+from ...simd import (
+    F32,
+    I16,
+    I32,
+    U8,
+    X32,
+    Pointer,
+    Struct,
+    address_of,
+    aligned,
+    array,
+    load,
+    pointer,
+    store,
+    struct_at,
+)
 from ..blocks.state import HINT_LOG
 
 BLOCK_LOG, BLOCK = HINT_LOG, 1 << HINT_LOG
@@ -85,7 +100,10 @@ class Window:
         self.ring = ring = Ring()
         self.address, self.capacity = ring.address, capacity
         places, ring.frame_bytes = lay_out(ring.planes, width, height)
-        ring.capacity, ring.memory = capacity, aligned((capacity + _ROOMS) * ring.frame_bytes, np.empty)
+        ring.capacity, ring.memory = (
+            capacity,
+            aligned((capacity + _ROOMS) * ring.frame_bytes, np.empty),
+        )
         ring.rows, ring.columns = ring.planes[0].height // BLOCK, ring.planes[0].width // BLOCK
         self.shape = ring.rows, ring.columns
         self.regions = -(-ring.rows // 2), -(-ring.columns // 2)
