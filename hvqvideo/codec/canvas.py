@@ -32,7 +32,7 @@ def _filters(codebook: Codebook) -> list[NDArray[np.int8]]:
 
 
 def lay_out(planes: list[Plane], width: int, height: int) -> tuple[list[Place], int]:
-    """Gives three planes their shapes and origins. Returns the part on show of each, and the bytes."""
+    """Shapes and places three planes. Returns the part of each that is shown, and the bytes."""
     places, size = [], _LINE
     for plane, chroma in zip(planes, (0, 1, 1), strict=True):
         columns, rows = _round_up(width, 16) >> chroma, _round_up(height, 16) >> chroma

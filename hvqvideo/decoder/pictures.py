@@ -15,7 +15,7 @@ from ..planes import Pixels
 from ..simd import address_of, struct_at
 from .state import Job
 
-# What `prepare` finds. After LAST and MORE there are slices to decode, and after MORE another picture.
+# What `prepare` finds. LAST and MORE have slices to decode, and MORE another picture after them.
 LAST, MORE, REPEATED, CUT_SHORT, BAD_HEADER, BAD_LENGTH, BAD_SLICES = range(7)
 FAULTS = {
     CUT_SHORT: "the frame is cut short",

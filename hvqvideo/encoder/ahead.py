@@ -17,8 +17,8 @@ from .planning.lookahead import Lookahead, Plan
 class AheadEncoder:
     """Gives the coded frames in the order of showing, up to `settings.lookahead` frames late.
 
-    With `overlap`, a thread codes each group while the next is planned, and it comes that much later.
-    The bytes are the same.
+    With `overlap`, a thread codes each group while the next is planned, so it comes that much
+    later. The bytes are the same.
     """
 
     def __init__(self, width: int, height: int, settings: Settings, overlap: bool = False) -> None:

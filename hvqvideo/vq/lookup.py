@@ -167,7 +167,7 @@ def best_in_district(
 ) -> int:
     """Of an entry and the first `groups` sixteens of a district, the one most like the shape.
 
-    `levels` are the shape's, from `normalise`. They are halved in place, so that products fit int16.
+    `levels` are the shape's, from `normalise`. They are halved in place, to fit products in int16.
     """
     halved = (convert(load(levels, X16), I16) - 128) >> 1
     store(view(levels, I8), convert(halved, I8))

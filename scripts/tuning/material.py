@@ -51,7 +51,7 @@ def _viewed(frame: Frame, zoom: float) -> Frame:
 
 
 def material(folder: Path, frames: int, seed: int = 0) -> dict[str, list[Frame]]:
-    """Of each clip, its start as it is, and its end either reduced or enlarged, as cameras differ."""
+    """Of each clip, its start as it is, and its end reduced or enlarged, as cameras differ."""
     random, clips = np.random.default_rng(seed), {}
     for turn, path in enumerate(sorted(folder.iterdir())):
         with open_source(path) as source:

@@ -46,7 +46,7 @@ def round_trip(frames, **options):
         trip.decoded.append(decoder.decode(trip.packets[-1]))
         planes = trip.decoded[-1].planes
         assert [plane.shape for plane in planes] == [plane.shape for plane in frame.planes]
-        assert same_planes(planes, encoder._coder.canvas.reference.planes()), f"frame {number}"
+        assert same_planes(planes, encoder._coder.target.planes()), f"frame {number}"
     return trip
 
 

@@ -9,7 +9,7 @@ import pytest
 from codec_support import PRESETS, encode, made_up, round_trip, same_planes
 
 from hvqvideo import Decoder, Encoder, Frame, HvqError
-from hvqvideo.codec import contexts
+from hvqvideo.vq import contexts
 from hvqvideo.vq.codebook import CONTEXTS, default_codebook
 
 PARTS = ("entries", "odds", "filters", "tables", "last", "neighbours")

@@ -74,7 +74,7 @@ def test_bpp_holds_on_noise_and_cuts(ten_seconds, bpp):
     for frame in frames:
         packet = encoder.encode(frame)
         assert len(packet) <= bpp * WIDTH * HEIGHT / 8
-        kept = encoder._coder.canvas.reference.planes()
+        kept = encoder._coder.target.planes()
         assert all(map(np.array_equal, decoder.decode(packet).planes, kept))
 
 

@@ -1,7 +1,7 @@
 """Each region's step, and what its errors count for.
 
 Planning lowers the quantiser where later frames inherit. Here it is raised where detail hides
-errors from the eye. A step can only be one of a few levels, but the weight of errors follows exactly.
+errors from the eye. A step has only a few levels, but the weight of errors follows exactly.
 """
 
 import math

@@ -164,7 +164,7 @@ class Average(Steady):
         return base, float(np.interp(base, QUANTISERS, sizes[0] / sizes.sum(axis=0)))
 
     def _steady_base(self, debt: Curve, pace: Curve, seconds: float) -> float:
-        """`debt` is that at the end of the frames ahead, and `pace` the data of a second after them."""
+        """`debt` is that after the frames ahead, and `pace` the data of a second after those."""
         horizon, slack = (
             min(max(seconds, self._HORIZON[0]), self._HORIZON[1]),
             self._SLACK * seconds,

@@ -24,6 +24,6 @@ class CutDetector:
         self._usual = _RISE
 
     def is_cut(self, share: float, lumas: Callable[[], tuple[Pixels, Pixels]]) -> bool:
-        """`share` of a frame was unlike the one before. Noise and fast motion are not runs of cuts."""
+        """`share` of a frame is new. Noise and fast motion are not runs of cuts."""
         usual, self._usual = self._usual, max(share, self._usual / 2)
         return share > _RISE + usual and not _alike(*lumas())

@@ -206,7 +206,7 @@ def _hint_by_flow(ring: Ring, number: int, other: int, side: int) -> None:
 
 @entry
 def match(address: int, number: int, other: int, side: int) -> int:
-    """Finds a frame's motions into one of its references; or its FLOW, and how many blocks are new."""
+    """Finds a frame's motions into a reference; or its FLOW, and how many blocks are new."""
     ring = struct_at(address, Ring)
     if side == FLOW:
         return _find_flow(ring, number)

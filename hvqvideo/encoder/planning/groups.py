@@ -1,7 +1,7 @@
 """The pictures of a group, in the order of coding.
 
-A group runs from the frame after one anchor to the next anchor, which is coded first. Then the frame
-in the middle is predicted from both, and so on for each half.
+A group runs from the frame after one anchor to the next anchor, which is coded first. Then the
+frame in the middle is predicted from both, and so on for each half.
 """
 
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ class Step(NamedTuple):
 
 
 def group_steps(before: int, anchor: int, turn: int, older: bool) -> list[Step]:
-    """`before` is in slot `turn`. With `older`, the anchor is also predicted from the one before that."""
+    """`before` is in slot `turn`. With `older`, the anchor before that is a reference too."""
     slot = 1 - turn
     role = _role(anchor, before, Role(SHOWN, slot, turn, slot if older else turn))
     between = _halves(before, anchor, turn, slot, _ANCHOR_SLOTS)

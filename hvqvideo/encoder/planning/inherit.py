@@ -55,7 +55,7 @@ def pass_back(
     left: float,
     saturation: float,
 ) -> None:
-    """Adds to its references' weights what a frame inherits. With one reference, `second` is empty."""
+    """Adds what a frame inherits to its references' weights. `second` may be empty."""
     ring = struct_at(address, Ring)
     weights, at = address_of(own), 2 * first_block(ring, number)
     for row in range(ring.rows):

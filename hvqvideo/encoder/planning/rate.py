@@ -1,4 +1,4 @@
-"""Rate control with no delay: which quantiser each frame gets. There are four quantisers to a qp."""
+"""Rate control with no delay: each frame's quantiser. There are four quantisers to a qp."""
 
 import math
 from collections.abc import Callable

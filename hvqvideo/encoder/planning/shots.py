@@ -30,7 +30,7 @@ class Shot(NamedTuple):
 def undelayed_roles(preset: Preset, version: int) -> list[Role]:
     """For frames by their age, over and over.
 
-    The first reference is the frame before. The second is the latest other one that was coded finely.
+    The first reference is the frame before. The second is the latest other finely coded one.
     """
     if version == 1:
         return [Role(PLAIN)]
