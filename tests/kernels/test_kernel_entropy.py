@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from hvqvideo.encoder.prices import update_prices
+from hvqvideo.encoder.state import BIT, Worker
 
 from hvqvideo.codec import entropy
 from hvqvideo.codec.entropy import LEAD_BYTES, READ, SYMBOLS, WRITE, Coder
-from hvqvideo.encoder.prices import update_prices
-from hvqvideo.encoder.state import BIT, Worker
 from hvqvideo.jit import entry, kernel
 from hvqvideo.simd import Pointer, address_of, struct_at
 from hvqvideo.vq.codebook import CONTEXTS, ODDS_TOTAL, default_codebook

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from hvqvideo.encoder.measure import absolute_error, estimate, summed
+from hvqvideo.encoder.state import CELLS, Effort, Worker
 from kernel_support import quarter_order, sample_pairs, square_sums
 
 from hvqvideo.encoder.effort import fill_effort
-from hvqvideo.encoder.measure import absolute_error, estimate, summed
-from hvqvideo.encoder.state import CELLS, Effort, Worker
 from hvqvideo.jit import entry
 from hvqvideo.settings import PRESETS
 from hvqvideo.simd import address_of, struct_at
