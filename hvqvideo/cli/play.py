@@ -12,7 +12,7 @@ from ..media.output import PIPE
 from . import options
 
 if TYPE_CHECKING:
-    from ..player.playback import Playback
+    from ..player.loop import Playback
 
 Source = Annotated[
     str,
@@ -39,12 +39,13 @@ def command(
 def _open(source: str, loop: bool, sound: bool, threads: int | None) -> "Playback":
     from ..container.reader import PacketReader
     from ..opening import URL
-    from ..player.playback import FilePlayback, LivePlayback
+    from ..player.live import LivePlayback
+    from ..player.playback import FilePlayback
 
     if URL.match(source):
         if loop:
             raise HvqError("a live stream cannot be played in a loop")
-        return LivePlayback(source, threads)
+        return LivePlayback(source, threads, sound)
     if source != PIPE:
         return FilePlayback(PacketReader(source), threads, loop, sound)
     if sys.stdin.isatty():

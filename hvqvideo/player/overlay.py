@@ -1,4 +1,4 @@
-"""What the player draws over a picture: blocks and motion, figures, and the keys."""
+"""What the player draws over a picture: blocks and motion, figures, keys and its own state."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ FONT_SCALE = 0.5
 LINE_PIXELS = 20
 MARGIN_PIXELS = 8
 METER_SECONDS = 1.0
+BAR_PIXELS = 3
+TRACK_COLOR = 90, 90, 90
 
 Row = tuple[str, str]
 
@@ -59,6 +61,29 @@ def draw_table(image: Pixels, rows: Sequence[Row]) -> None:
         for indent, text in zip((0, widths[0]), row, strict=True):
             corner = indent + MARGIN_PIXELS, line * LINE_PIXELS
             cv2.putText(image, text, corner, font, FONT_SCALE, TEXT_COLOR, 1, cv2.LINE_AA)
+
+
+def dim(image: Pixels) -> None:
+    image //= 3
+
+
+def draw_footer(image: Pixels, text: str, fraction: float | None) -> None:
+    """A line of text along the bottom, and under it a bar that is filled to `fraction`."""
+    cv2, (height, width) = load_opencv(), image.shape[:2]
+    font, room = cv2.FONT_HERSHEY_SIMPLEX, max(width - 2 * MARGIN_PIXELS, 1)
+    scale = FONT_SCALE * min(1, room / cv2.getTextSize(text, font, FONT_SCALE, 1)[0][0])
+    image[-LINE_PIXELS - MARGIN_PIXELS :] //= 4
+    corner = MARGIN_PIXELS, height - MARGIN_PIXELS - 1
+    cv2.putText(image, text, corner, font, scale, TEXT_COLOR, 1, cv2.LINE_AA)
+    if fraction is not None:
+        image[-BAR_PIXELS:] = TRACK_COLOR
+        image[-BAR_PIXELS:, : round(min(max(fraction, 0), 1) * width)] = TEXT_COLOR
+
+
+def clock_text(seconds: float) -> str:
+    minutes, rest = divmod(int(max(seconds, 0)), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
 
 
 class Meter:

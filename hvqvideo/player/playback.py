@@ -1,6 +1,5 @@
-"""Which frame is due when: for a file or a pipe, and for a live stream. No window is involved."""
+"""Which frame is due when, in a file or a pipe. No window is involved."""
 
-import math
 import time
 import warnings
 from collections.abc import Iterator
@@ -10,8 +9,7 @@ from ..container.reader import PacketReader
 from ..container.syntax import SOUND_RATE
 from ..decoder.decoder import Block, warm_up
 from ..errors import HvqError, HvqWarning
-from ..network.connection import Connection
-from ..network.receiver import Decoding, Picture, Receiver
+from ..network.receiver import Picture
 from ..settings import thread_count
 from ..video.reader import FrameDecoder
 from .clock import Clock
@@ -25,6 +23,8 @@ MAX_LATE_SECONDS = 0.5
 
 class FilePlayback:
     """Decodes each frame when the clock reaches it. With sound, the clock is the speaker's."""
+
+    trouble = None  # only a live stream can be stale
 
     def __init__(self, reader: PacketReader, threads: int | None, loop: bool, sound: bool) -> None:
         if reader.first_frame is None:
@@ -47,6 +47,13 @@ class FilePlayback:
         self._goal: float | None = self._beginning  # where to go, with the clock stopped
         self._shown: float | None = None  # the last frame's time, unless a seek came since
         self.paused = self._has_shown = False
+        self.seekable = reader.seekable
+
+    @property
+    def position(self) -> tuple[float, float | None]:
+        """Seconds from the beginning to the picture shown, and to the end if that is known."""
+        shown = self._beginning if self._shown is None else self._shown
+        return shown - self._beginning, self._end() - self._beginning if self.seekable else None
 
     @property
     def finished(self) -> bool:
@@ -71,8 +78,8 @@ class FilePlayback:
             return
         if not self.paused and not self._clock.running:
             self._clock.set(self._clock.now(), running=True)
-        deadline = time.monotonic() + CATCH_UP_SECONDS
-        while not self.paused and time.monotonic() < deadline:
+        deadline = time.perf_counter() + CATCH_UP_SECONDS
+        while not self.paused and time.perf_counter() < deadline:
             packet = self._queue.peek(0)
             if packet is None or (late := self._clock.now() - packet.time) < 0:
                 return
@@ -140,50 +147,3 @@ class FilePlayback:
         if frame := self._decoder.decode(packet):
             self._shown, self._has_shown = packet.time, True
             yield Picture(frame, len(packet.data), [])
-
-
-class LivePlayback:
-    """Shows each frame as it arrives. A pause holds the picture while the stream goes on."""
-
-    def __init__(self, url: str, threads: int | None) -> None:
-        warm_up()
-        self._receiver = Receiver(Connection(url, math.inf), Decoding(thread_count(threads)))
-        self.name = self._receiver.connection.name
-        self._blocks: list[Block] = []
-        self._stepping = self.paused = False
-
-    @property
-    def finished(self) -> bool:
-        return not self.paused and self._receiver.exhausted
-
-    def advance(self) -> Iterator[Picture]:
-        if self.paused and not self._stepping:
-            return
-        patience = POLL_SECONDS
-        while picture := self._receiver.take(patience):
-            self._blocks, self._stepping, patience = picture.blocks, False, 0
-            yield picture
-            if self.paused:
-                return
-
-    def idle_seconds(self) -> float:
-        return POLL_SECONDS if self.paused else 0  # `advance` does the waiting
-
-    def blocks(self, wanted: bool) -> list[Block]:
-        self._receiver.wants_blocks = wanted
-        return self._blocks if wanted else []
-
-    def toggle_pause(self) -> None:
-        self.paused = not self.paused
-
-    def step(self) -> None:
-        self._stepping = self.paused = True
-
-    def seek(self, seconds: float) -> None:
-        warnings.warn("a live stream cannot seek", HvqWarning, stacklevel=1)
-
-    def close(self) -> None:
-        self._receiver.close()
-
-
-Playback = FilePlayback | LivePlayback

@@ -29,6 +29,8 @@ def open_speaker(track: SoundTrack) -> "Speaker | None":
         cause = "sound needs `pip install sounddevice`"
     except OSError:
         cause = "sound needs PortAudio; on Debian or Ubuntu, `apt install libportaudio2`"
+    except Exception as error:  # its own PortAudioError, which has no name until the import works
+        cause = f"PortAudio does not start ({error})"
     else:
         try:
             return Speaker(track, sounddevice)
@@ -63,6 +65,11 @@ class Speaker(Clock):
             last = self.packets[-1] if self.packets else None
             return (last.position + last.samples if last else self._decoded_to) / SOUND_RATE
 
+    @property
+    def supplied(self) -> float:
+        """The time of the next sample to go to the device."""
+        return self._position / SOUND_RATE
+
     def set(self, seconds: float, running: bool) -> None:
         with self._lock:
             super().set(seconds, running)
@@ -93,7 +100,7 @@ class Speaker(Clock):
         """Sets the clock by when the next sample will be heard."""
         if not 0 < delay < MAX_DELAY_SECONDS:
             delay = self._latency
-        error = time.monotonic() + delay - self._position / SOUND_RATE - self._origin
+        error = time.perf_counter() + delay - self._position / SOUND_RATE - self._origin
         self._origin += error * SMOOTHING if abs(error) < JITTER_SECONDS else error
 
     def _decode_to(self, end: int) -> None:

@@ -47,6 +47,7 @@ class Window:
         self._cv2 = load_opencv()
         _check_toolkit(self._cv2)
         if sys.platform == "linux":
+            _choose_platform(self._cv2)
             _check_display()
             _prefer_own_x_libraries(self._cv2)
         self._title = title.encode(errors="replace").decode()
@@ -117,6 +118,8 @@ class Window:
         self._opened = True
 
     def _is_open(self) -> bool:
+        if sys.platform == "darwin":  # there it has no close button, and is invisible if minimised
+            return True
         try:
             visible = self._cv2.getWindowProperty(_NAME, self._cv2.WND_PROP_VISIBLE)
             if visible < 0:  # a toolkit without this property; any other tells that it is gone
@@ -141,9 +144,19 @@ def _check_toolkit(cv2: Any) -> None:
         )
 
 
+def _choose_platform(cv2: Any) -> None:
+    """OpenCV's wheels bring a Qt for X alone, which aborts if the user's desktop names another."""
+    plugins = Path(cv2.__file__).parent / "qt" / "plugins" / "platforms"
+    offered = {path.stem.removeprefix("libq") for path in plugins.glob("libq*.so")}
+    if offered:
+        asked = os.environ.get("QT_QPA_PLATFORM", "").split(";")
+        usable = [name for name in asked if name.partition(":")[0] in offered]
+        os.environ["QT_QPA_PLATFORM"] = usable[0] if usable else "xcb"
+
+
 def _check_display() -> None:
     """Qt aborts the whole process when it cannot reach the display, so ask the display first."""
-    if os.environ.get("QT_QPA_PLATFORM", "xcb") != "xcb":
+    if os.environ.get("QT_QPA_PLATFORM", "xcb").partition(":")[0] != "xcb":
         return
     advice = "run this on a desktop or over `ssh -X`, or write a file with `hvq decode`"
     if not (display := os.environ.get("DISPLAY")):

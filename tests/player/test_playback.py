@@ -49,7 +49,7 @@ def pitch(samples):
 @pytest.fixture
 def now(monkeypatch):
     """The time that playback's clocks see: `now.value`, which only the test moves."""
-    fake = SimpleNamespace(value=1000.0, monotonic=lambda: fake.value)
+    fake = SimpleNamespace(value=1000.0, perf_counter=lambda: fake.value)
     monkeypatch.setattr(clock, "time", fake)
     monkeypatch.setattr(speaker, "time", fake)
     return fake
