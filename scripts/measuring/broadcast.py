@@ -7,7 +7,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -118,12 +118,14 @@ def watch(url: str, broadcast: Broadcast, frames: Sequence[hvq.Frame]) -> list[S
     sights: list[Sight] = []
 
     def note() -> None:
-        for frame in video:
-            at, number = broadcast.now(), round((frame.time or 0) * FPS)
-            source = frames[number % len(frames)].planes[0][::7].astype(np.float32)
-            sights.append(Sight(at, number, float(np.mean((frame.planes[0][::7] - source) ** 2))))
+        with suppress(hvq.HvqError):  # its link may be closed before the stream ends
+            for frame in video:
+                at, number = broadcast.now(), round((frame.time or 0) * FPS)
+                source = frames[number % len(frames)].planes[0][::7].astype(np.float32)
+                error = float(np.mean((frame.planes[0][::7] - source) ** 2))
+                sights.append(Sight(at, number, error))
 
-    video = hvq.open(url, threads=1)
+    video = hvq.open(url, threads=1, timeout=5)
     threading.Thread(target=note, daemon=True).start()
     return sights
 

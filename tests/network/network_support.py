@@ -1,14 +1,18 @@
 """Viewers and sources for the tests of a server."""
 
+import json
 import socket
 import threading
+import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
-from live_support import numbered_frame, until
+from live_support import PATIENCE, numbered_frame, until
 from websockets.sync.client import connect
 
 import hvqvideo as hvq
+from hvqvideo.container.demuxer import Demuxer
+from hvqvideo.container.packets import FramePacket
 
 
 def watch(server, **options):
@@ -52,3 +56,47 @@ def feeding(server, make=numbered_frame, period=0.02):
     finally:
         stop.set()
         thread.join()
+
+
+class ManualViewer:
+    """Protocol 2 as docs/live.md gives it, a message at a time."""
+
+    def __init__(self, connection):
+        self.connection, self.statuses, self.events = connection, [], []
+        self.demuxer, self.decoder, self.pieces, self.owed = Demuxer(), hvq.Decoder(), [], 0
+
+    def step(self, answer=True):
+        message = self.connection.recv(PATIENCE)
+        if isinstance(message, str):
+            self.statuses.append(json.loads(message))
+            return
+        self.owed += bool(message[0] & 4)
+        if answer:
+            self.answer()
+        self.pieces = ([] if message[0] & 1 else self.pieces) + [message[1:]]
+        if message[0] & 2:
+            self.events += self.demuxer.feed(b"".join(self.pieces))
+            self.pieces = []
+
+    def answer(self):
+        for _ in range(self.owed):
+            self.connection.send("ack")
+        self.owed = 0
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline
+            self.step()
+
+    @property
+    def packets(self):
+        return [event for event in self.events if isinstance(event, FramePacket)]
+
+
+@contextmanager
+def manual(server, query=""):
+    with raw(server, "&protocol=2&format=2" + query, max_queue=None) as connection:
+        viewer = ManualViewer(connection)
+        viewer.until(lambda: viewer.demuxer.sync)
+        yield viewer
