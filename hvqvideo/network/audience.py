@@ -164,7 +164,9 @@ class Audience:
             return viewer.waiting_bytes > MAX_WAITING_BYTES
         if _lateness(viewer, now) > MAX_LAG_SECONDS + 2 * link.round_trip:
             return True
-        return not seat.reduced and link.standing_delay(STANDING_SECONDS) > MAX_STANDING_DELAY
+        if seat.reduced or link.delay <= MAX_STANDING_DELAY:
+            return False
+        return link.standing_delay(STANDING_SECONDS) > MAX_STANDING_DELAY
 
     def _demote(self, seat: Seat, now: float) -> None:
         if not seat.reduced and not seat.viewer.wishes.full_quality:

@@ -102,7 +102,7 @@ class Connection:
 
     def _listen(self) -> Iterator[Event]:
         """Returns when the server has been silent for too long."""
-        give_up = max(min(protocol.GIVE_UP_SECONDS, self._patience), protocol.SILENT_SECONDS)
+        give_up = min(protocol.GIVE_UP_SECONDS, self._patience)
         while not self._closing.is_set():
             try:
                 yield from self._receive(POLL_SECONDS)
@@ -111,10 +111,10 @@ class Connection:
                 if not self.has_status:  # such a server is as silent when only its camera is lost
                     if self.health.age > protocol.SILENT_SECONDS * max(1, 1 / float(self.fps)):
                         self.health.report(protocol.STALLED)
-                elif silence > give_up:
-                    return
                 elif silence > protocol.SILENT_SECONDS:
                     self.health.report(DISCONNECTED)
+                    if silence > give_up:
+                        return
 
     def _reconnect(self) -> None:
         if self._closing.is_set():

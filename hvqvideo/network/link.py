@@ -84,6 +84,10 @@ class Link:
         """For how long the oldest answer has been missed."""
         return max(0, now - self._marks[0].sent - self.round_trip) if self._marks else 0
 
+    @property
+    def delay(self) -> float:
+        return self._answers[-1].delay if self._answers else 0
+
     def standing_delay(self, seconds: float) -> float:
         """The least delay of late: that of a queue which never emptied."""
         if not self._answers or self._answers[-1].at - self._began < seconds:

@@ -122,7 +122,8 @@ class Viewer:
             end = min(end, start + min(link.window // PIECES_IN_WINDOW, MOST_PIECE_BYTES))
         flags = FIRST * (start == 0) | LAST * (end == len(self._chunk))
         # Without a mark in a full window, no answer would ever open it.
-        filling = 2 * (link.unanswered + end - start) >= link.window
+        size = end - start + MESSAGE_OVERHEAD_BYTES
+        filling = link.unanswered + size >= link.window or link.unmarked + size >= link.window / 2
         if filling or now - link.last_mark >= self.mark_spacing:
             flags |= MARK
         self._sent = end

@@ -36,7 +36,7 @@ def simulate(capacity, seconds, round_trip=0.0, jitter=0.0):
 @pytest.mark.parametrize(("round_trip", "jitter"), [(0, 0), (0.1, 0), (0.03, 0.03)])
 @pytest.mark.parametrize("rates", [(125_000, 25_000), (25_000, 100_000), (60_000, 45_000)])
 def test_five_seconds_after_a_change_the_link_is_used_and_has_no_queue(rates, round_trip, jitter):
-    rows = simulate(lambda now: rates[now >= 10], 45, round_trip, jitter)
+    rows = simulate(lambda now: rates[int(now >= 10)], 45, round_trip, jitter)
     _, sizes, delays = rows[rows[:, 0] >= 15].T
     assert 0.6 < sizes.sum() / 30 / rates[1] <= 1
     assert len(sizes) / 30 >= 24
