@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from ..errors import DamagedError, HvqError
@@ -17,6 +18,11 @@ MAX_FPS_TERM = 1_000_000
 OPUS_MAGIC = b"OpusHead"
 OPUS_HEAD_BYTES = 19
 OPUS_TABLE_START = 21
+
+
+@lru_cache(maxsize=16)  # a server asks the same for each of its viewers
+def _rounded_product(seconds: float | Fraction, timescale: int) -> int:
+    return round(Fraction(seconds) * timescale)
 
 
 class Clock(NamedTuple):
@@ -42,7 +48,7 @@ class Clock(NamedTuple):
     def ticks(self, seconds: float | Fraction) -> int:
         if not -syntax.MAX_SECONDS < seconds < syntax.MAX_SECONDS:
             raise HvqError(f"a time must lie within {syntax.MAX_SECONDS} s of zero, not {seconds}")
-        return round(Fraction(seconds) * self.timescale)
+        return _rounded_product(seconds, self.timescale)
 
     def seconds(self, ticks: int) -> float:
         if abs(ticks) > syntax.MAX_SECONDS * self.timescale:

@@ -34,7 +34,8 @@ KEY_DELAY = 0.3  # and the longest that it may take over a key frame
 LEAST_PROBATION, MOST_PROBATION = 3.0, 60.0  # calm seconds before that; doubles at each relapse
 MUTE_SHARE, UNMUTE_SHARE = 0.4, 0.25  # of a link that sound would take
 
-# Answers cost time too, so a crowd is asked for fewer.
+# Writes and answers are most of what a viewer costs, so a crowd gets fewer of both.
+CROWD, WRITES_PER_SECOND, MOST_WRITE_SPACING = 150, 4000, 0.15
 MARKS_PER_SECOND, MOST_MARK_SPACING = 2000, 0.25
 
 
@@ -114,7 +115,11 @@ class Audience:
         """Call this many times a second, with the source's state and its newest frame's age."""
         now = time.perf_counter()
         spacing = min(len(self.seats) / MARKS_PER_SECOND, MOST_MARK_SPACING)
+        gathering = min(len(self.seats) / WRITES_PER_SECOND, MOST_WRITE_SPACING)
         for viewer, seat in self.seats.items():
+            viewer.write_spacing = gathering if len(self.seats) > CROWD and not seat.reduced else 0
+            if viewer.waiting_bytes:
+                viewer.send_if_due(now)
             self._review_seat(seat, now)
             viewer.mark_spacing = 0 if seat.reduced else spacing
             viewer.tell(protocol.Status(source, seat.reduced, seat.muted), age)
@@ -217,14 +222,15 @@ class Audience:
         else:
             group = seat.main
         self._await(seat, group)
-        self._instruct(group, now)
+        if not seat.reduced:  # a newcomer must not miss the very next frame
+            self._instruct(group, now)
 
     def _reduced_group(self, seat: Seat) -> Group:
         """One of its own if there is room; or the best that it can take; or else the least."""
         rate, groups = self._picture_rate(seat), self._side_groups(seat, ReducedFeed)
         if len(groups) < MAX_REDUCED_FEEDS:
             return self._open(ReducedFeed(seat.main.feed.settings, rate))
-        rates = {group: min(map(self._picture_rate, group.seats), default=rate) for group in groups}
+        rates = {each: each.feed.rate for each in groups if isinstance(each.feed, ReducedFeed)}
         fitting = [group for group in groups if SHARE * rates[group] <= rate]
         return max(fitting, key=rates.__getitem__) if fitting else min(rates, key=rates.__getitem__)
 

@@ -49,6 +49,22 @@ class Caller(ServerConnection):
         else:
             super().data_received(data)
 
+    def put(self, message: bytes | str) -> None:
+        """Queues a message for `flush`. Unlike `send`, neither ever waits."""
+        if self.protocol.state is not State.OPEN:
+            return
+        if isinstance(message, str):
+            self.protocol.send_text(message.encode())
+        else:
+            self.protocol.send_binary(message)
+
+    def flush(self) -> bool:
+        """Whether there was anything to write."""
+        data = b"".join(self.protocol.data_to_send())
+        if data and not self.transport.is_closing():
+            self.transport.write(data)
+        return bool(data)
+
     def expect_answer(self) -> None:
         self._allowance += ANSWER_BYTES
 

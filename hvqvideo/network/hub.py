@@ -17,7 +17,7 @@ from ..container.packets import FramePacket, SoundTrack
 from ..settings import Settings
 from ..vq.codebook import load_codebook
 from . import protocol
-from .audience import Audience
+from .audience import CROWD, Audience
 from .door import MAX_INCOMING_MESSAGE_BYTES, Caller, Door
 from .feeds import Feed
 from .listener import Listener
@@ -104,7 +104,7 @@ class Hub:
     async def _review(self) -> None:
         while True:
             self.audience.review(*self.pulse.read())
-            await asyncio.sleep(REVIEW_SECONDS)
+            await asyncio.sleep(REVIEW_SECONDS * (1 + len(self.audience.seats) // CROWD))
 
     async def _attend(self, caller: websocket.ServerConnection) -> None:
         """Runs for as long as a connection lasts."""

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from websockets.asyncio.server import broadcast
 from websockets.exceptions import ConnectionClosed
 
 from ..container.muxer import Muxer
@@ -41,6 +40,7 @@ class Viewer:
         self._chunk_since = now = time.perf_counter()
         self.link = Link(now)
         self.mark_spacing = 0.0  # seconds for which frames may go without a mark
+        self.write_spacing = self._written = 0.0  # and for which they gather, to go in one write
         self.waiting_bytes = 0
         self._waiting: deque[_Waiting] = deque()
         self._chunk, self._sent = muxer.header, 0  # what is being sent, and how much of it has been
@@ -56,7 +56,8 @@ class Viewer:
     def tell(self, status: Status, age: float) -> None:
         if status != self._status and self.wishes.protocol > 1:
             self._status = status
-            broadcast([self.caller], status.pack(age))
+            self.caller.put(status.pack(age))
+            self.caller.flush()
 
     def offer(self, packet: Packet, now: float) -> None:
         if self._broken and not (isinstance(packet, FramePacket) and packet.key):
@@ -64,12 +65,18 @@ class Viewer:
         self._broken = False
         self._waiting.append(_Waiting(now, packet))
         self.waiting_bytes += len(packet.data)
-        self.send(now)
+        self.send_if_due(now)
+
+    def send_if_due(self, now: float) -> None:
+        if now - self._written >= self.write_spacing:
+            self.send(now)
 
     def send(self, now: float) -> None:
         """As much as the link has room for."""
         while self.link.unanswered < self.link.window and self._has_chunk():
             self._send_piece(now)
+        if self.caller.flush():
+            self._written = now
 
     def wait(self, now: float) -> float:
         """For how long the oldest unsent packet has been waiting."""
@@ -87,6 +94,7 @@ class Viewer:
     def keep_alive(self, now: float) -> None:
         if self.link.idle and now - self.link.last_mark > protocol.HEARTBEAT_SECONDS:
             self._transmit(MARK, b"", now, now)
+            self.caller.flush()
 
     def finish(self, ended: bool) -> None:
         """Sends all that waits, and the stream's end if it has `ended`."""
@@ -95,6 +103,7 @@ class Viewer:
             self._send_piece(now)
         if ended:
             self._transmit(FIRST | LAST, self._muxer.end(index=False), now, now)
+        self.caller.flush()
 
     def acknowledge(self) -> None:
         now = time.perf_counter()
@@ -124,7 +133,8 @@ class Viewer:
         # Without a mark in a full window, no answer would ever open it.
         size = end - start + MESSAGE_OVERHEAD_BYTES
         filling = link.unanswered + size >= link.window or link.unmarked + size >= link.window / 2
-        if filling or now - link.last_mark >= self.mark_spacing:
+        gathered = self.write_spacing and self._waiting  # its wait here says nothing of the link
+        if filling or (now - link.last_mark >= self.mark_spacing and not gathered):
             flags |= MARK
         self._sent = end
         self._transmit(flags, self._chunk[start:end], now, self._chunk_since)
@@ -132,9 +142,9 @@ class Viewer:
     def _transmit(self, flags: int, piece: bytes, now: float, since: float) -> None:
         self.link.send(len(piece) + MESSAGE_OVERHEAD_BYTES)
         if self.wishes.protocol > 1:
-            broadcast([self.caller], bytes([flags]) + piece)
+            self.caller.put(bytes([flags]) + piece)
         elif piece:
-            broadcast([self.caller], piece)
+            self.caller.put(piece)
         if flags & MARK:
             self.link.mark(now, since)
             self.caller.expect_answer()
