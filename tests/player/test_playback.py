@@ -16,7 +16,8 @@ from hvqvideo.container.reader import PacketReader
 from hvqvideo.container.writer import PacketWriter
 from hvqvideo.decoder.decoder import Block
 from hvqvideo.media import opus
-from hvqvideo.player import clock, overlay, speaker
+from hvqvideo.player import clock, live, overlay, speaker
+from hvqvideo.player.live import LivePlayback
 from hvqvideo.player.playback import FilePlayback
 
 RATE = 48000
@@ -172,6 +173,37 @@ def test_sound_pauses_and_seeks_with_the_picture(tmp_path, device):
             assert due(playback)[-1] == number
             until(lambda: playback._queue._ended)
             assert pitch(device(0.2)[:, 0]) == tone
+
+
+def test_a_live_picture_waits_for_its_sound(device, now, monkeypatch):
+    monkeypatch.setattr(live, "time", now)
+    wave = 0.3 * np.sin(2 * np.pi * 440 * np.arange(RATE // 4, dtype=np.float32) / RATE)
+    track, sound = opus.encode([opus.Pcm(0, wave[:, None])], 1, 0)
+    packets = list(sound)
+    with hvq.serve(port=0) as server:
+        server._declare_sound(track)
+        with closing(LivePlayback(server.url, 1, sound=True)) as playback:
+            until(lambda: server.viewers)
+            server.write(numbered_frame(0, time=0))
+            assert until(lambda: due(playback)) == [0]
+            for packet in packets:
+                server._write_sound(packet)
+            server.write(numbered_frame(1, time=0.2))
+            until(lambda: playback._receiver._backlog)
+            assert due(playback) == []
+            heard = device(0.3)[:, 0]
+            assert due(playback) == []
+            device(0.05)
+            assert due(playback) == [1]
+    assert pitch(heard[-4800:]) == 440
+
+
+def test_portaudio_failing_on_import_is_a_notice(tmp_path, monkeypatch):
+    (tmp_path / "sounddevice.py").write_text("raise Exception('Error initializing PortAudio')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "sounddevice", raising=False)
+    with pytest.warns(hvq.HvqWarning, match="playing silently: PortAudio does not start"):
+        assert speaker.open_speaker(None) is None
 
 
 @linux

@@ -5,12 +5,14 @@ import subprocess
 import sys
 import time
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from live_support import PATCHES, PATIENCE, frames_in, number_in, numbered_frame, until
 
 import hvqvideo as hvq
+from hvqvideo.player import window as windows
 from hvqvideo.player.window import start_size
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="drives an X server")
@@ -94,15 +96,15 @@ def test_each_overlay_comes_and_goes(screen, spawn, clip):
     window = playing(screen, "clip.hvq")
     pause_at_start(window)
     plain = window.shot()
-    bottom = len(plain) - 9
+    middle = len(plain) * 3 // 4
 
     def changed():
         return np.any(window.shot() != plain, axis=2)
 
-    for key, (row, column) in {"i": (2, 2), "h": (150, 2), "b": (bottom, 0)}.items():
+    for key, (row, column) in {"i": (2, 2), "h": (150, 2), "b": (middle, 0)}.items():
         window.press(key)
         until(lambda row=row, column=column: changed()[row, column])
-        assert changed()[bottom].any() == (key == "b")
+        assert changed()[middle, -40:].any() == (key == "b")
         window.press(key)
         until(lambda: not changed().any())
 
@@ -161,7 +163,7 @@ def test_a_recording_piped_to_the_player_plays_to_its_end(screen, spawn, camera_
 
 
 def test_a_live_stream(screen, spawn):
-    with hvq.serve(port=0, token="sesame") as server:
+    with hvq.serve(port=0, token="sesame", fps=0.001) as server:  # so that it is never stale
         server.write(numbered_frame(41))
         player = spawn("play", server.url, env=screen.env)
         window = playing(screen, "ws://127.0.0.1")
@@ -170,6 +172,39 @@ def test_a_live_stream(screen, spawn):
         server.write(numbered_frame(42))
         until(lambda: number_in(window.shot()) == 42)
     assert_ends_quietly(player)
+
+
+def test_a_stale_picture_is_dimmed_until_the_camera_is_back(screen, spawn):
+    with hvq.serve(port=0, fps=0.001) as server:
+        server.write(numbered_frame(5))
+        spawn("play", server.url, env=screen.env)
+        window = playing(screen, server.url.partition("/?")[0])
+        server._source_lost()
+        until(lambda: window.shot()[:-30].max() < 90 and window.shot()[-30:].max() > 200)
+        server.write(numbered_frame(6))
+        until(lambda: number_in(window.shot()) == 6)
+
+
+def test_a_desktop_that_names_wayland_gets_a_window_on_x(screen, spawn, tmp_path):
+    env = screen.env | {"QT_QPA_PLATFORM": "wayland"}
+    player = spawn("play", write_clip(tmp_path / "wayland.hvq", 1), env=env)
+    playing(screen, "wayland.hvq").press("q")
+    assert_ends_quietly(player)
+
+
+def test_a_minimised_window_on_macos_is_not_closed(monkeypatch):
+    """Cocoa's WND_PROP_VISIBLE is NSWindow's isVisible, which is false in the Dock."""
+    cocoa = SimpleNamespace(
+        getBuildInformation=lambda: "GUI: COCOA",
+        waitKeyEx=lambda milliseconds: -1,
+        getWindowProperty=lambda name, which: 0.0,
+        WND_PROP_VISIBLE=4,
+    )
+    monkeypatch.setattr(windows, "load_opencv", lambda: cocoa)
+    monkeypatch.setattr(windows, "sys", SimpleNamespace(platform="darwin"))
+    window = windows.Window("preview")
+    window._opened = True
+    assert window.key(0) is None
 
 
 def test_the_preview_shows_the_camera_and_q_finishes_the_file(screen, spawn, mjpeg, tmp_path):
