@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, Self
 
 import av
+import av.filter
 import numpy as np
 
 from ..errors import HvqError

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import av
 
@@ -98,7 +98,7 @@ class ForeignReader(Reader[Decoded]):
             self._audio = tracks.sound_stream(self._video, selection.audio_track)
         if self._audio and not isinstance(self._file, str):
             both = self._demuxer.packets(self._video, self._audio)
-            self._pipe = Splitter(both, lambda packet: packet.stream.type == "audio")
+            self._pipe = Splitter(both, _is_sound)
         frames = self._decode_pictures()
         if (first := next(frames, None)) is None:
             raise HvqError(f"{self.request.name} has no frame that can be decoded")
@@ -186,7 +186,7 @@ class ForeignReader(Reader[Decoded]):
     def _seek(self, stamp: float) -> None:
         """Goes to a key frame before `stamp`, or back to the start where that cannot be done."""
         try:
-            ticks = int((stamp - RUN_UP) / self._video.time_base)  # type: ignore[operator]
+            ticks = int((stamp - RUN_UP) / self._video.time_base)  # type: ignore[operator, unused-ignore]
             self._demuxer.container.seek(ticks, stream=self._video)
             frames = self._decode_pictures()
             first = next(frames, None)
@@ -212,3 +212,7 @@ class ForeignReader(Reader[Decoded]):
             packets = demuxer.packets(demuxer.container.streams[self._audio.index])
         track = Soundtrack(self, demuxer, self._origin, self._offsets)
         return track.coded(self._audio, packets, piped=self._pipe is not None)
+
+
+def _is_sound(packet: Any) -> bool:
+    return packet.stream.type == "audio"

@@ -37,7 +37,7 @@ class Soundtrack:
         if piped:  # which cannot be read ahead to see where its sound starts
             start = self._origin
             if stream.start_time is not None:
-                start = float(stream.start_time * stream.time_base)  # type: ignore[operator]
+                start = float(stream.start_time * stream.time_base)  # type: ignore[operator, unused-ignore]
             position = round(max((start - self._origin) * SOUND_RATE, begin))
             return opus.encode(part, channels, position - shift, richness)
         if (first := next(part, None)) is None:

@@ -1,7 +1,7 @@
 """Reading a HEIC or AVIF photo, which phones store as a grid of tiles."""
 
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import av
 import numpy as np
@@ -72,12 +72,12 @@ class PhotoReader(Reader[Decoded]):
         places = {item: place for place, item in enumerate(photo.tiles)}
         with open_container(file, self.request.name) as container:
             for packet in container.demux():
-                stream = packet.stream
+                stream: Any = packet.stream
                 if packet.size and stream.id in places and stream.codec_context:
                     # A decoder of its own, which is freed with its buffers before the next tile.
-                    decoder = av.CodecContext.create(stream.codec_context.name, "r")
+                    decoder: Any = av.CodecContext.create(stream.codec_context.name, "r")
                     decoder.extradata, decoder.thread_count = stream.codec_context.extradata, 1
-                    for tile in (decoder.decode(packet) + decoder.decode(None))[:1]:  # type: ignore[attr-defined]
+                    for tile in (decoder.decode(packet) + decoder.decode(None))[:1]:
                         yield places.pop(stream.id), tile
 
 
