@@ -36,6 +36,7 @@ MUTE_SHARE, UNMUTE_SHARE = 0.4, 0.25  # of a link that sound would take
 
 # Writes and answers are most of what a viewer costs, so a crowd gets fewer of both.
 CROWD, WRITES_PER_SECOND, MOST_WRITE_SPACING = 150, 4000, 0.15
+CROWD_SLACK = 8  # times the write spacing
 MARKS_PER_SECOND, MOST_MARK_SPACING = 2000, 0.25
 
 
@@ -167,9 +168,10 @@ class Audience:
         viewer, link = seat.viewer, seat.viewer.link
         if viewer.wishes.full_quality:
             return viewer.waiting_bytes > MAX_WAITING_BYTES
-        if _lateness(viewer, now) > MAX_LAG_SECONDS + 2 * link.round_trip:
+        slack = CROWD_SLACK * viewer.write_spacing  # in a crowd, the delay may be the server's own
+        if _lateness(viewer, now) > MAX_LAG_SECONDS + 2 * link.round_trip + slack:
             return True
-        if seat.reduced or link.delay <= MAX_STANDING_DELAY:
+        if seat.reduced or link.delay <= MAX_STANDING_DELAY + slack:
             return False
         return link.standing_delay(STANDING_SECONDS) > MAX_STANDING_DELAY
 

@@ -33,6 +33,7 @@ def test_the_two_python_examples_talk_to_each_other():
 
 def test_every_flag_on_the_page_exists(cli):
     page = (ROOT / "docs" / "live.md").read_text(encoding="utf-8")
+    page = page.partition("## Performance")[0]  # whose flags are the scripts'
     helps = "".join(cli(name, "--help").out for name in ("record", "serve", "play"))
     flags = re.compile(r"--[a-z][a-z-]+")
     assert set(flags.findall(page)) == set(flags.findall(helps)) - {"--help", "--overwrite"}

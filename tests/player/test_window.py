@@ -104,7 +104,7 @@ def test_each_overlay_comes_and_goes(screen, spawn, clip):
     for key, (row, column) in {"i": (2, 2), "h": (150, 2), "b": (middle, 0)}.items():
         window.press(key)
         until(lambda row=row, column=column: changed()[row, column])
-        assert changed()[middle, -40:].any() == (key == "b")
+        assert changed()[middle].any() == (key == "b")
         window.press(key)
         until(lambda: not changed().any())
 
