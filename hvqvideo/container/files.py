@@ -56,12 +56,16 @@ class _Handle:
     @contextmanager
     def _errors(self) -> Iterator[None]:
         if self.closed:
-            raise HvqError(f"cannot {self._verb} {self.name}: it is closed")
+            raise self._failure("it is closed")
         try:
             yield
         except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise HvqError(f"cannot {self._verb} {self.name}: {cause}") from error
+            raise self._failure(error) from error
+
+    def _failure(self, cause: object) -> HvqError:
+        return HvqError(
+            f"cannot {self._verb} {self.name}: {getattr(cause, 'strerror', 0) or cause}"
+        )
 
 
 class Source(_Handle):
@@ -121,14 +125,22 @@ def _wraps_a_file(file: Any) -> bool:
 
 
 class Sink(_Handle):
-    def __init__(self, file: File) -> None:
+    """With `buffered`, a file object is left to gather what is written until it is closed."""
+
+    def __init__(self, file: File, buffered: bool = False) -> None:
         super().__init__(file, "write")
+        self._flushes = not buffered and not self._owned and hasattr(self._file, "flush")
 
     def write(self, data: bytes) -> None:
         """Hands all of `data` to the system, so that a pipe gets it and a kill cannot lose it."""
-        with self._errors(), writing_to(self._file):
+        if self.closed:
+            raise self._failure("it is closed")
+        try:  # not by `with`, which would cost more than the writing
             while data:
                 count = self._file.write(data)
                 data = b"" if count is None else data[count:]
-            if hasattr(self._file, "flush"):
+            if self._flushes:
                 self._file.flush()
+        except (OSError, ValueError):
+            with self._errors(), writing_to(self._file):
+                raise

@@ -65,6 +65,8 @@ class CutShortError(DamagedError):
 
 def unsigned(value: int) -> bytes:
     """Seven bits a byte, lowest first; the top bit says that another byte follows."""
+    if value < 0x80:
+        return value.to_bytes()
     coded = bytearray()
     while value >= 0x80:
         coded.append(value & 0x7F | 0x80)
@@ -92,6 +94,9 @@ class Cursor:
         self._data, self.position = data, position
 
     def unsigned(self) -> int:
+        if self.position < len(self._data) and (value := self._data[self.position]) < 0x80:
+            self.position += 1
+            return value
         value = 0
         field = self._data[self.position : self.position + MAX_NUMBER_BYTES]
         for place, byte in enumerate(field):
@@ -133,12 +138,12 @@ class Cursor:
         kind, length = self.head()
         if kind in MARKED:
             start, chain = start + len(MARKER), 0
-        head = self._data[start : self.position]
-        if self.position + length + CHECKSUM_BYTES > len(self._data):
+        data, first, end = self._data, self.position, self.position + length
+        if end + CHECKSUM_BYTES > len(data):
             raise CutShortError("a packet is cut short")
-        payload = self.take(length)
-        checksum = int.from_bytes(self.take(CHECKSUM_BYTES), "little")
-        if checksum != zlib.crc32(payload, zlib.crc32(head, chain)):
+        payload, self.position = bytes(data[first:end]), end + CHECKSUM_BYTES
+        checksum = int.from_bytes(data[end : self.position], "little")
+        if checksum != zlib.crc32(payload, zlib.crc32(data[start:first], chain)):
             raise DamagedError("a checksum is wrong")
         return kind, payload, checksum
 

@@ -23,9 +23,10 @@ class PacketWriter:
         codebook: Codebook | None = None,
         version: int = FORMAT_VERSION,
         metadata: Metadata = NO_METADATA,
+        buffered: bool = False,
     ) -> None:
         self.muxer = Muxer(fps, sound=sound, codebook=codebook, version=version, metadata=metadata)
-        self._sink = Sink(file)
+        self._sink = Sink(file, buffered)
         self._send(self.muxer.header)
 
     def write_frame(self, data: bytes, time: float | Fraction | None = None) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from ..container.packets import SoundPacket
+from ..container.pipes import can_seek
 from ..container.writer import PacketWriter
 from ..errors import HvqError
 from ..frame import Frame
@@ -142,6 +143,7 @@ def stream_writer(file: BinaryIO, source: Source, options: dict[str, Any]) -> Pa
         codebook=options["codebook"],
         version=options["format_version"],
         metadata=source.metadata,
+        buffered=source.duration is not None and can_seek(file),  # neither end is live
     )
 
 

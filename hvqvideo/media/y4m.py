@@ -39,10 +39,12 @@ class Header(NamedTuple):
     def frame_bytes(self) -> int:
         return self.width * self.height + 2 * ((self.width + 1) // 2) * ((self.height + 1) // 2)
 
-    def planes(self, samples: Pixels) -> Planes:
-        luma = self.width * self.height
-        u, v = samples[luma:].reshape(2, (self.height + 1) // 2, (self.width + 1) // 2)
-        return samples[:luma].reshape(self.height, self.width), u, v
+    def planes(self, frames: Pixels) -> Iterator[Planes]:
+        """Views of each row of `frames`."""
+        count, luma = len(frames), self.width * self.height
+        y = frames[:, :luma].reshape(count, self.height, self.width)
+        chroma = frames[:, luma:].reshape(count, 2, (self.height + 1) // 2, (self.width + 1) // 2)
+        return zip(y, chroma[:, 0], chroma[:, 1], strict=True)
 
 
 def parse_header(line: bytes, name: str) -> Header:
@@ -73,59 +75,46 @@ def _ratio(text: str | None) -> Fraction | None:
 
 def read_frames(file: BinaryIO, header: Header, notice: Notices, name: str) -> Iterator[Planes]:
     """The frames that follow the header line."""
-    samples = _Mapping(file).take if can_seek(file) else lambda count: _read(file, count)
-    while line := file.readline(MAX_LINE):
-        whole = line.endswith(b"\n")
+    while True:
+        if can_seek(file):
+            yield from _mapped_frames(file, header)
+        if not (line := file.readline(MAX_LINE)):
+            return
         if not line.startswith(b"FRAME") and not FRAME_LINE.startswith(line):
             raise HvqError(f"{name} is damaged: a Y4M frame does not start where the last ended")
-        found = samples(header.frame_bytes) if whole else None
-        if found is None:
+        data = file.read(header.frame_bytes) if line.endswith(b"\n") else b""
+        if len(data) < header.frame_bytes:
             notice("the last frame is cut short, and is left out")
             return
-        yield header.planes(found)
+        yield from header.planes(np.frombuffer(data, np.uint8)[None])
 
 
-def _read(file: BinaryIO, count: int) -> Pixels | None:
-    data = file.read(count)
-    return np.frombuffer(data, np.uint8) if len(data) == count else None
+def _mapped_frames(file: BinaryIO, header: Header) -> Iterator[Planes]:
+    """Views of the file, as far as its frames are whole and have the plain line before them.
 
-
-class _Mapping:
-    """Views of a file through a moving window. A window is unmapped when its last view goes."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._window: Pixels = np.empty(0, np.uint8)
-        self._offset = 0
-
-    def take(self, count: int) -> Pixels | None:
-        position = self._file.tell()
-        if position + count > self._offset + len(self._window):
-            size = os.fstat(self._file.fileno()).st_size
-            if position + count > size:
-                return None
-            self._move(position, min(size, position + max(count, WINDOW_BYTES)))
-        self._file.seek(position + count)
-        return self._window[position - self._offset :][:count]
-
-    def _move(self, start: int, stop: int) -> None:
-        self._offset = start - start % mmap.ALLOCATIONGRANULARITY
-        length = stop - self._offset
+    It is mapped a window at a time, and a window is unmapped when its last view goes.
+    """
+    step = len(FRAME_LINE) + header.frame_bytes
+    while True:
+        start, size = file.tell(), os.fstat(file.fileno()).st_size
+        count = min((size - start) // step, max(1, WINDOW_BYTES // step))
+        skipped = start % mmap.ALLOCATIONGRANULARITY
+        if count <= 0:
+            return
         try:
-            pages = _map(self._file.fileno(), self._offset, length)
-            self._window = np.frombuffer(pages, np.uint8)
+            length = skipped + count * step
+            pages = mmap.mmap(
+                file.fileno(), length, access=mmap.ACCESS_READ, offset=start - skipped
+            )
         except OSError:  # some network and virtual file systems cannot be mapped
-            self._file.seek(self._offset)
-            self._window = np.frombuffer(self._file.read(length), np.uint8)
-
-
-def _map(descriptor: int, offset: int, length: int) -> mmap.mmap:
-    """On Windows, mapping rewinds the descriptor, behind the back of the file's buffer."""
-    position = os.lseek(descriptor, 0, os.SEEK_CUR)
-    try:
-        return mmap.mmap(descriptor, length, access=mmap.ACCESS_READ, offset=offset)
-    finally:
-        os.lseek(descriptor, position, os.SEEK_SET)
+            return
+        rows = np.frombuffer(pages, np.uint8, offset=skipped).reshape(count, step)
+        for index, planes in enumerate(header.planes(rows[:, len(FRAME_LINE) :])):
+            if pages[(at := skipped + index * step) : at + len(FRAME_LINE)] != FRAME_LINE:
+                file.seek(start + index * step)
+                return
+            yield planes
+        file.seek(start + count * step)
 
 
 class Y4mWriter:

@@ -75,7 +75,7 @@ class FrameDecoder:
             self._broken = True
             reader.report(Damage(0, 0, f"the frame at {packet.time:.3f} s: {error}", None))
             return None
-        self._broken, frame.time = False, packet.time
+        self._broken, frame._time = False, packet.time
         return frame
 
     def _new_decoder(self) -> "Decoder":
