@@ -90,16 +90,18 @@ def read_frames(file: BinaryIO, header: Header, notice: Notices, name: str) -> I
 
 
 def _mapped_frames(file: BinaryIO, header: Header) -> Iterator[Planes]:
-    """Views of the file, as far as its frames are whole and have the plain line before them.
+    """Views of the file, as far as its frames are whole.
 
     It is mapped a window at a time, and a window is unmapped when its last view goes.
     """
-    step = len(FRAME_LINE) + header.frame_bytes
     while True:
         start, size = file.tell(), os.fstat(file.fileno()).st_size
+        line = file.readline(MAX_LINE)  # which nearly all files repeat for every frame
+        file.seek(start)
+        step = len(line) + header.frame_bytes
         count = min((size - start) // step, max(1, WINDOW_BYTES // step))
         skipped = start % mmap.ALLOCATIONGRANULARITY
-        if count <= 0:
+        if count <= 0 or not (line.startswith(b"FRAME") and line.endswith(b"\n")):
             return
         try:
             length = skipped + count * step
@@ -109,10 +111,10 @@ def _mapped_frames(file: BinaryIO, header: Header) -> Iterator[Planes]:
         except OSError:  # some network and virtual file systems cannot be mapped
             return
         rows = np.frombuffer(pages, np.uint8, offset=skipped).reshape(count, step)
-        for index, planes in enumerate(header.planes(rows[:, len(FRAME_LINE) :])):
-            if pages[(at := skipped + index * step) : at + len(FRAME_LINE)] != FRAME_LINE:
-                file.seek(start + index * step)
-                return
+        for index, planes in enumerate(header.planes(rows[:, len(line) :])):
+            if pages[(at := skipped + index * step) : at + len(line)] != line:
+                count = index
+                break
             yield planes
         file.seek(start + count * step)
 

@@ -5,14 +5,13 @@ import operator
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import datetime
 from fractions import Fraction
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self, overload
 
-from ..codec.header import Sequence, read_sequence
+from ..codec.header import Sequence
 from ..container.files import File
 from ..container.index import Entry
 from ..container.metadata import Chapter
@@ -56,7 +55,8 @@ class FrameDecoder:
         self._codebook = codebook or reader.codebook
         self.decoder = self._new_decoder()
 
-    def decode(self, packet: FramePacket) -> Frame | None:
+    def decode(self, packet: FramePacket, wanted: bool = True) -> Frame | None:
+        """A frame that is not `wanted` gives None, and often costs much less."""
         reader = self._reader
         on_damaged_pipe = bool(reader.damage) and not reader.seekable
         if on_damaged_pipe and packet.key and not self._codebook and reader.codebook:
@@ -64,10 +64,11 @@ class FrameDecoder:
             self.decoder = self._new_decoder()
         if self._broken and not packet.key:
             return None
-        if packet.key and self._max_pixels:
-            with suppress(DamagedError):  # decoding will report it
-                check_pixels(reader.name, read_sequence(packet.data), self._max_pixels)
         try:
+            if not wanted:
+                self.decoder._pass_over(packet.data)
+                self._broken = False
+                return None
             frame = self.decoder.decode(packet.data)
         except HvqError as error:
             if not isinstance(error, DamagedError) and not on_damaged_pipe:
@@ -81,7 +82,7 @@ class FrameDecoder:
     def _new_decoder(self) -> "Decoder":
         from ..decoder.decoder import Decoder  # here, so that writing never loads it
 
-        return Decoder(threads=self._threads, codebook=self._codebook)
+        return Decoder(threads=self._threads, codebook=self._codebook, max_pixels=self._max_pixels)
 
 
 class _Position:
@@ -92,9 +93,9 @@ class _Position:
         self.frame: Frame | None = None
         self._packets, self._decoder = reader.frames(start), decoder
 
-    def advance(self) -> bool:
+    def advance(self, wanted: bool) -> bool:
         packet = next(self._packets, None)
-        self.frame = self._decoder.decode(packet) if packet else None
+        self.frame = self._decoder.decode(packet, wanted) if packet else None
         self.number += 1
         return packet is not None
 
@@ -250,7 +251,7 @@ class VideoReader:
             if at is None or start.number > at.number + 1:
                 at = _Position(self._reader, start, self._decoder())
         while at.number < number:
-            if not at.advance():
+            if not at.advance(wanted=at.number + 1 == number):
                 return None
         self._position = at
         return at.frame and Frame(at.frame.planes, at.frame._tags, at.frame.time)
@@ -258,7 +259,7 @@ class VideoReader:
     def _between(self, first: float, stop: float) -> Iterator[Frame]:
         seeks = self._piped is None and first > self._reader.start_time
         for frame in self._piped or self._decode(
-            self._reader.locate(time=first) if seeks else None
+            self._reader.locate(time=first) if seeks else None, first
         ):
             assert frame.time is not None
             if frame.time >= stop:
@@ -266,10 +267,10 @@ class VideoReader:
             if frame.time >= first:
                 yield frame
 
-    def _decode(self, start: Entry | None) -> Iterator[Frame]:
+    def _decode(self, start: Entry | None, first: float = -math.inf) -> Iterator[Frame]:
         decoder = self._decoder()
         for packet in self._reader.frames(start):
-            if frame := decoder.decode(packet):
+            if frame := decoder.decode(packet, wanted=packet.time >= first):
                 yield frame
 
     def _decoder(self) -> FrameDecoder:

@@ -138,15 +138,17 @@ def test_a_cluster_without_workers_is_not_waited_for_for_ever(cli, clip, tmp_pat
 
 def test_killing_a_worker_part_way_does_not_change_the_output(clip, tmp_path):
     def stall_in_the_middle_of_a_chunk(signal_path):
-        encode, count = hvq.Encoder.encode, itertools.count()
+        from hvqvideo.video.encoding import StreamEncoder
+
+        write, count = StreamEncoder.write_frame, itertools.count()
 
         def stalling(self, frame):
             if next(count) == 50:
                 open(signal_path, "w").close()
                 time.sleep(600)
-            return encode(self, frame)
+            return write(self, frame)
 
-        hvq.Encoder.encode = stalling
+        StreamEncoder.write_frame = stalling
         return os.getpid()
 
     local, remote, stalled = (tmp_path / name for name in ("local.hvq", "remote.hvq", "stalled"))

@@ -8,6 +8,7 @@ import av
 import pytest
 from media_support import counting_video, frames_of, number_of, pictures_of, rgb
 
+import hvqvideo as hvq
 from hvqvideo.media.reading.source import open_source
 from hvqvideo.media.timeline import LOOKAHEAD, Clock, Selection, Timed, mend_times
 
@@ -130,3 +131,15 @@ def test_spans_join_into_the_whole(tmp_path, name, selection):
     whole = read(0, math.inf)
     assert len(whole) >= 20
     assert [frame for span in spans for frame in read(*span)] == whole
+
+
+def test_seeks_pass_over_frames_and_find_the_same_ones(tmp_path, footage):
+    hvq.transcode(footage["carphone"], tmp_path / "in.hvq", duration=1.5, keyframe_interval=30)
+    with hvq.open(tmp_path / "in.hvq") as video:
+        whole = [frame.planes[0].tobytes() for frame in video]
+        for number in 7, 8, 8, 21, 3, 44, 29, 30, 33:
+            assert video[number].planes[0].tobytes() == whole[number]
+        assert [f.planes[0].tobytes() for f in video.frames(video[13].time)] == whole[13:]
+        start = video[13].time + 0.01
+    with open_source(tmp_path / "in.hvq", Selection(start=start)) as source:
+        assert [frame.planes[0].tobytes() for frame in source.frames()] == whole[13:]

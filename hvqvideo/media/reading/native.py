@@ -17,7 +17,7 @@ from ...errors import HvqError
 from ...frame import Frame
 from ...video.reader import FrameDecoder
 from .. import y4m
-from ..timeline import Timed
+from ..timeline import SAME_TIME, Timed
 from .reader import FrameReader, Request, Sound, Splitter
 
 SOUND_RUN_UP = SOUND_RATE // 2  # samples decoded ahead of a cut, for the decoder to settle
@@ -83,7 +83,8 @@ class HvqReader(FrameReader):
             self._reader, self.request.threads, None, self.request.selection.max_pixels
         )
         for packet, until in self._with_ends(self._frame_packets(begin)):
-            if frame := decoder.decode(packet):
+            gone = self._reader.seekable and until - self._origin < begin - 2 * SAME_TIME
+            if frame := decoder.decode(packet, wanted=not gone):
                 yield Timed(packet.time - self._origin, until - packet.time, frame)
 
     def _frame_packets(self, begin: float) -> Iterator[FramePacket]:
