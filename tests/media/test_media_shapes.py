@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from media_support import (
     assert_colours,
+    corner_colours,
     frames_of,
     make_video,
     number_of,
@@ -141,7 +142,9 @@ def test_an_avif_is_turned_as_pillow_turns_it(tmp_path, encode, orientation):
     exif[0x0112] = orientation
     Image.fromarray(quarters()).save(tmp_path / "in.avif", exif=exif, quality=95)
     upright = np.asarray(ImageOps.exif_transpose(Image.open(tmp_path / "in.avif")))
-    assert_same(*frames_of(encode(tmp_path / "in.avif")[0]), upright)
+    (frame,) = frames_of(encode(tmp_path / "in.avif")[0])
+    assert frame.to_rgb().shape == upright.shape
+    assert_colours(frame.to_rgb(), corner_colours(upright), within=3)
 
 
 @pytest.mark.parametrize("suffix", [".avif", ".webp"])

@@ -279,5 +279,5 @@ def test_max_pixels_refuses_any_input(tmp_path, cli, clip, coded):
         ("info", coded, "--check"),
     ):
         result = cli(*command, "--max-pixels", 64 * 48 - 1)
-        assert result.status == 1 and "64x48 is larger" in result.err
+        assert result.status == 1 and "64x48" in result.err and "max_pixels=3071" in result.err
         assert cli(*command, "--max-pixels", 64 * 48).status == 0
