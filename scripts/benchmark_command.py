@@ -4,7 +4,7 @@
 
 CLIP is looped and scaled to make the input, which is not timed. Times are by the wall clock, from
 command start to exit, on two cores where the system can set that. The size is at equal luma PSNR,
-with sound. Needs `ffmpeg`. Exits 1 if hvq takes over 0.6 of its time, or 0.7 of its size.
+with sound. Needs `ffmpeg`. Exits 1 if hvq takes over 0.6 of its time, or over 0.7 of its size.
 """
 
 import argparse
