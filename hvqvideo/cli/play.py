@@ -37,6 +37,7 @@ def command(
 
 
 def _open(source: str, loop: bool, sound: bool, threads: int | None) -> "Playback":
+    from ..capture.opencv import load_opencv
     from ..container.reader import PacketReader
     from ..opening import URL
     from ..player.live import LivePlayback
@@ -45,6 +46,7 @@ def _open(source: str, loop: bool, sound: bool, threads: int | None) -> "Playbac
     if URL.match(source):
         if loop:
             raise HvqError("a live stream cannot be played in a loop")
+        load_opencv()  # first, or the server would take the time that it needs for a slow link
         return LivePlayback(source, threads, sound)
     if source != PIPE:
         return FilePlayback(PacketReader(source), threads, loop, sound)
