@@ -1,11 +1,14 @@
 """`open`: a file, a pipe or a live stream, by what it is given."""
 
+import os
 import re
+import warnings
 from dataclasses import fields
 from typing import Any, Literal, overload
 
 from .container.files import File
-from .errors import HvqError
+from .errors import HvqError, HvqWarning
+from .media.names import FOREIGN_SUFFIXES
 from .settings import Settings
 from .video.reader import VideoReader
 from .video.writer import VideoWriter
@@ -35,9 +38,18 @@ def open(file: File, mode: str = "r", **options: Any) -> Any:
     if unknown := sorted(options.keys() - allowed):
         raise HvqError(f'mode "{mode}" has no option {unknown[0]!r}; it has {", ".join(allowed)}')
     if not live:
+        if writing:
+            _remark_on_name(file)
         return VideoWriter(file, **options) if writing else VideoReader(file, **options)
     if writing:
         raise HvqError("a URL cannot be written to; use hvqvideo.serve to send frames")
     from .network.client import RemoteVideo
 
     return RemoteVideo(str(file), **options)
+
+
+def _remark_on_name(file: File) -> None:
+    name = os.fsdecode(file) if isinstance(file, str | os.PathLike) else ""
+    if os.path.splitext(name)[1].lower() in FOREIGN_SUFFIXES:
+        text = f"{name} gets an .hvq stream, whatever its name; `transcode` writes other formats"
+        warnings.warn(text, HvqWarning, stacklevel=3)

@@ -228,6 +228,15 @@ def test_title_date_and_chapters_come_back(holiday, encode, export, cli, name, f
     assert "left out: title, creation time, chapters" in export(coded, "back.y4m")[1]
 
 
+def test_a_late_chapter_keeps_its_time_in_mp4(tmp_path, encode, export):
+    late = {"id": 1, "start": 1, "end": 2, "time_base": Fraction(1, 2), "metadata": {"title": "B"}}
+    source = counting_video(tmp_path / "in.mkv", prepare=lambda c, _: c.set_chapters([late]))
+    back, notices = export(encode(source)[0], "back.mp4")
+    with hvq.open(encode(back)[0]) as video:
+        assert video.chapters == [(0, 0.5, ""), (0.5, 1, "B")]
+    assert "gaps between chapters" in notices
+
+
 def test_metadata_follows_a_span(holiday, encode):
     with hvq.open(encode(holiday, "--start", "0.6", "--duration", "0.4")[0]) as video:
         assert (video.creation_time - TAKEN).total_seconds() == 0.6
@@ -263,6 +272,8 @@ def test_other_medias_names_get_no_stream(tmp_path, cli, clip, name):
         hvq.transcode(clip, tmp_path / name)
     assert not (tmp_path / name).exists()
     assert "gets an .hvq stream" in cli("encode", clip, tmp_path / "out.xyz").err
+    with pytest.warns(hvq.HvqWarning, match="gets an .hvq stream"):
+        hvq.open(tmp_path / name, "w").close()
 
 
 @pytest.mark.parametrize("command", ["encode", "decode"])

@@ -1,5 +1,6 @@
 """Writing MP4, QuickTime, Matroska and WebM."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import av
 from av.container import OutputContainer
 
-from ...container.metadata import Metadata, format_utc
+from ...container.metadata import Chapter, Metadata, format_utc
 from ...container.packets import SoundPacket
 from ...container.syntax import SOUND_RATE
 from ...frame import Frame
@@ -23,6 +24,7 @@ from .pictures import Timing, VideoTrack, find_encoder
 from .sound import AacTrack, OpusTrack
 
 CHAPTER_TIMESCALE = 1000
+LEAST_CHAPTER_GAP = 0.1  # seconds
 
 
 class Format(NamedTuple):
@@ -55,14 +57,15 @@ def export(
     lead = max(0, -track.start) if track else 0  # these formats have no time before zero
     scale = timescale(source.fps, 0 if form.takes_opus else source.duration)
     timing, notice = Timing(source.fps, scale, lead / SOUND_RATE), Notices(target)
-    own = matroska.WRITER_OPTIONS if form.takes_opus else {"video_track_timescale": str(scale)}
-    options = form.options | own
+    clocks = {"video_track_timescale": str(scale), "movie_timescale": str(CHAPTER_TIMESCALE)}
+    options = form.options | (matroska.WRITER_OPTIONS if form.takes_opus else clocks)
     with explained(f"cannot write {target}"):
         container = av.open(f"file:{draft.absolute()}", "w", form.muxer, container_options=options)
         try:
             encoder = find_encoder(codec or form.codec, container, target)
             video = VideoTrack(container, encoder, timing, notice)
-            _describe(container, source.metadata.moved(-timing.lead))
+            metadata = source.metadata.moved(-timing.lead)
+            _describe(container, metadata if form.takes_opus else _gapless(metadata, notice))
             if track and not form.takes_opus:
                 _write(items, video, AacTrack(container, track, lead, notice))
             else:
@@ -74,6 +77,17 @@ def export(
         container.close()
     if video.placeholder and draft.is_file():
         matroska.set_display_size(draft, *video.size, video.aspect)
+
+
+def _gapless(metadata: Metadata, notice: Notices) -> Metadata:
+    """MP4's chapters follow one another from time zero, and would be stretched over any gap."""
+    chapters, reached = list(metadata.chapters), 0.0
+    for start, end, _ in sorted(metadata.chapters):
+        if start - reached > LEAST_CHAPTER_GAP:
+            notice("gaps between chapters become chapters without a title")
+            chapters.append(Chapter(reached, start, ""))
+        reached = max(reached, end if end > start else math.inf)  # a mere mark lasts to the next
+    return metadata._replace(chapters=tuple(chapters))
 
 
 def _describe(container: OutputContainer, metadata: Metadata) -> None:
