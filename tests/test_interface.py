@@ -14,7 +14,7 @@ from hvqvideo.network.server import Server
 TAGS = "*, time=None, matrix='bt601', full_range=False, pixel_aspect=1"
 SET_RATE = "set_rate(*, qp=None, bitrate=None, bpp=None)"
 CALLS = {
-    "Decoder": "(*, threads=None, codebook=None)",
+    "Decoder": "(*, threads=None, codebook=None, max_pixels=None)",
     "Encoder": "(width, height, *, fps=30, qp=None, bitrate=None, bpp=None, preset='balanced', "
     "keyframe_interval=300, threads=None, codebook=None, format_version=2)",
     "is_keyframe": "(data)",
