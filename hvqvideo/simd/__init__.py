@@ -1,7 +1,6 @@
 """Vectors, pointers and structs for kernels, so that kernels read as ordinary Python.
 
-Everything is target-independent LLVM IR. Only `products` names AVX2 instructions, where
-the processor has them, since LLVM does not find them reliably; the results are the same.
+Everything is target-independent LLVM IR, but for `targets`, which has a file for each processor.
 """
 
 from .arithmetic import (

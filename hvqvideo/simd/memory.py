@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from ..jit.cache import CHECK_BOUNDS
 from .arithmetic import from_lane, to_lane
 from .lanes import concatenate, pick
+from .targets import target
 from .values import (
     ADDRESS,
-    INDEX,
     WORD,
     Builder,
     Element,
@@ -27,7 +27,6 @@ from .values import (
     Value,
     VectorType,
     integer,
-    intrinsic,
     overload,
     primitive,
     vector,
@@ -179,5 +178,4 @@ def store_tile(builder: Builder, pointer: Value, stride: Value, value: Value, ti
 def prefetch(builder: Builder, pointer: Value) -> None:
     """Starts fetching a cache line. Any address will do: nothing is read."""
     address = builder.extract_value(pointer.ir, 0) if CHECK_BOUNDS else pointer.ir
-    read, nearest_cache, data = INDEX(0), INDEX(3), INDEX(1)
-    intrinsic(builder, "prefetch.p0", ir.VoidType(), address, read, nearest_cache, data)
+    target().prefetch(builder, address)

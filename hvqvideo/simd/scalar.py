@@ -1,11 +1,7 @@
 """Operations on single integers that Python lacks, or that Numba makes slow."""
 
-import sys
-
-from llvmlite import binding, ir
-from numba.core import cgutils
-
 from .memory import access
+from .targets import target
 from .values import BOOL, INDEX, WORD, Builder, Value, integer, intrinsic, primitive
 
 
@@ -58,15 +54,10 @@ def atomic_store(builder: Builder, word: Value, value: Value) -> None:
 @primitive
 def pause(builder: Builder) -> None:
     """Idles for some tens of cycles, in a loop that waits for another thread."""
-    if binding.get_process_triple().startswith("x86"):
-        intrinsic(builder, "x86.sse2.pause", ir.VoidType())
-    else:
-        builder.fence("seq_cst")
+    target().pause(builder)
 
 
 @primitive
 def give_way(builder: Builder) -> None:
     """Lets any other thread that is waiting for this core have it."""
-    name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
-    shape = ir.FunctionType(INDEX, [])
-    builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [])
+    target().give_way(builder)
