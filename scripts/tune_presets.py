@@ -1,0 +1,81 @@
+#!/usr/bin/env python3
+"""Tunes a preset's numbers on a folder of clips, and rewrites hvqvideo/encoder/presets.toml.
+
+    python scripts/tune_presets.py FOLDER file-balanced --seconds 600
+
+The aim is the least size at equal PSNR, SSIM and VMAF, plus a price for time. Each round nudges some
+of the numbers one way and then the opposite way, encodes one clip with both, and moves a little
+towards the better (Spall's simultaneous perturbation). Noise in the times averages out.
+"""
+
+import argparse
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hvqvideo import Frame
+from hvqvideo.encoder import effort
+from hvqvideo.encoder.effort import Tables, make_preset, read_presets
+from hvqvideo.training.runs import Run
+from tuning.knobs import Knobs
+from tuning.material import material
+from tuning.scores import Curve, score
+from tuning.table import write_presets
+
+QPS = (22, 29, 36)
+SHARE = 0.3  # of the numbers, that each round nudges
+PACE = 5.0  # nudges to move, for each unit of the aim between the two
+MOST_SIZE, MOST_TIME = 0.06, 0.3  # a greater change in one round is cut to this
+
+
+class Race(NamedTuple):
+    preset: str
+    ahead: bool
+    prices: tuple[float, float]  # the share of size that the whole time to encode or decode is worth
+
+
+RACES = {
+    "live": Race("live", False, (0.6, 0.4)),
+    "balanced": Race("balanced", False, (0.22, 0.04)),
+    "best": Race("best", False, (0.08, 0.02)),
+    "file-balanced": Race("balanced", True, (0.22, 0.02)),
+    "file-best": Race("best", True, (0.06, 0.02)),
+}
+
+
+def tune(tables: Tables, race: Race, clips: list[list[Frame]], seconds: float) -> Tables:
+    kinds = (effort.KEY_ANCHOR, effort.ANCHOR, effort.BETWEEN)
+    knobs = Knobs(tables, kinds if race.ahead else (effort.PREDICTED, effort.KEY_FRAME))
+    random, start, curves = np.random.default_rng(0), make_preset(tables), {}
+    weights, most = [1 / 3] * 3 + [*race.prices], np.repeat([MOST_SIZE, MOST_TIME], [3, 2])
+    score(Run(clips[0], QPS[0], start, race.ahead))  # compiles
+    began = time.monotonic()
+    while (done := (time.monotonic() - began) / seconds) < 1:
+        clip, qp, phase = random.integers(len(clips)), random.choice(QPS), random.integers(1000)
+        run = Run(clips[clip], qp, start, race.ahead)
+        if (clip, qp) not in curves:
+            curves[clip, qp] = Curve(*(score(run._replace(qp=qp + side)) for side in (-3, 3)))
+        nudge = knobs.nudge(random, SHARE)
+        runs = (run._replace(preset=make_preset(knobs.tables(sign * nudge))) for sign in (-1, 1))
+        change = curves[clip, qp].change(*(score(each, phase) for each in runs))
+        knobs.move(-PACE * (1.1 - done) * np.dot(change.clip(-most, most), weights) * nudge)
+    return knobs.tables()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("race", choices=RACES)
+    parser.add_argument("--seconds", type=float, default=600)
+    args = parser.parse_args()
+
+    race = RACES[args.race]
+    clips = list(material(args.folder, 49 if race.ahead else 41).values())
+    tuned = tune(read_presets()[race.preset], race, clips, args.seconds)
+    write_presets(read_presets() | {race.preset: tuned})
+
+
+if __name__ == "__main__":
+    main()
