@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..settings import FORMAT_VERSION
 from ..vq.enlarge import enlargement
 from .patches import draw_blocks, normalise, shrink
 from .refine import Floats, sum_by
@@ -15,7 +16,7 @@ PIXELS_AVERAGED = 1 << 24  # bounds memory
 
 def smoothed_entries(entries: Floats, size: int) -> Floats:
     """4x4 entries doubled and smoothed up to size x size, at unit length."""
-    matrix = enlargement(size)
+    matrix = enlargement(size, FORMAT_VERSION)
     return normalise(matrix @ entries @ matrix.T)
 
 

@@ -27,6 +27,7 @@ from ..simd import (
     pair_sums,
     shuffle,
     store,
+    store_tile,
     table,
     total,
 )
@@ -35,25 +36,22 @@ SQUARES = 1 + 4 + 16 + 64
 SHAPE_UNIT = 16
 OVERREACH = 12  # rows and columns that `shrink` may read beyond a block
 
-# Where `Pyramid.sums` keeps each level: the root's shape, then for each 16x16 square its sums of
-# 4x4 pixels, its sums of 2x2, and its pixels.
-_FOURS, _TWOS, _ONES, _END = 16, 16 + 64, 16 + 64 + 256, 16 + 64 + 256 + 1024
+# Where `Pyramid.sums` keeps each level: the sums of 4x4 pixels; then for each 16x16 square its sums
+# of 2x2; then for each its pixels.
+_FOURS, _TWOS, _ONES, _END = 0, 64, 64 + 256, 64 + 256 + 1024
 _Z = [
     ((n & 1) | ((n >> 1) & 2), ((n >> 1) & 1) | ((n >> 2) & 2)) for n in range(16)
 ]  # x and y, in heap order
-_LAYOUT = table(  # for each square: its start, its stride, and the shift to a shape's unit
-    [(0, 4, 0)]
-    + [(_FOURS + 16 * n, 4, 0) for n in range(4)]
-    + [(_TWOS + 64 * n + 32 * y + 4 * x, 8, 2) for n in range(4) for x, y in _Z[:4]]
+_LAYOUT = table(  # for each square, of its 8x8 sums or 4x4 pixels: start, stride, shift to 16ths
+    [(_FOURS, 8, 0)]
+    + [(_TWOS + 64 * n, 8, 2) for n in range(4)]
+    + [(_ONES + 256 * n + 128 * y + 8 * x, 16, 4) for n in range(4) for x, y in _Z[:4]]
     + [(_ONES + 256 * n + 64 * y + 4 * x, 16, 4) for n in range(4) for x, y in _Z],
     I16,
 )
 _SHAPE, _FOUR_SHAPES = Tile(4, 4), Tile(64)
 _HEAP_ORDER = Order(tuple(4 * y + x for x, y in _Z))
 _EVEN, _ODD = (Order(tuple(n for n in range(64) if n // 8 % 2 == odd)) for odd in (0, 1))
-_JOINED = Order(
-    tuple(y // 4 * 32 + x // 4 * 16 + y % 4 * 4 + x % 4 for y in range(8) for x in range(8))
-)
 _ROLL_1, _ROLL_2 = (Order(tuple(n ^ bit for n in range(16))) for bit in (1, 2))
 _EVERY_FOURTH = Order((0, 4, 8, 12))
 _BY_CELL = Order(tuple(8 * y + 2 * x + n // 2 * 4 + n % 2 for x, y in _Z[:4] for n in range(4)))
@@ -72,9 +70,15 @@ def root_square(log: int) -> int:
 
 
 @inline
-def shape_of(pyramid: Pyramid, square: int) -> Vector:
+def eighths_of(pyramid: Pyramid, square: int) -> tuple[Pointer, int, int]:
     layout = _LAYOUT + 3 * square
-    return load_tile(pyramid.sums + layout[0], layout[1], _SHAPE) << layout[2]
+    return pyramid.sums + layout[0], layout[1], layout[2]
+
+
+@inline
+def smallest_shape(pyramid: Pyramid, square: int) -> Vector:
+    """The shape of a 4x4 square."""
+    return load_tile(pyramid.sums + _LAYOUT[3 * square], 16, _SHAPE) * SHAPE_UNIT
 
 
 @inline
@@ -142,7 +146,7 @@ def _shrink_16(
     store(pyramid.coarse + cells, _sums_of_four(shuffle(coarse, _BY_CELL)) >> 2)
     twos = join(a, b, c, d)
     store(pyramid.sums + (_TWOS + 64 * n), twos)
-    store(pyramid.sums + (_FOURS + 16 * n), _halved(twos))
+    store_tile(pyramid.sums + (_FOURS + 16 * (n & 2) + 4 * (n & 1)), 8, _halved(twos), _SHAPE)
     _sum_up(pyramid, 1 + n, _halved(twos), 4)
 
 
@@ -155,6 +159,4 @@ def shrink(
         x, y = 16 * (n & 1), 8 * (n & 2)
         _shrink_16(pyramid, n, source + (y * pitch + x), pitch, guess + (y * stride + x), stride)
     if log == 5:
-        shape = _halved(shuffle(load(pyramid.sums + _FOURS, _FOUR_SHAPES), _JOINED)) >> 2
-        store(pyramid.sums, shape)
-        _sum_up(pyramid, 0, shape, 5)
+        _sum_up(pyramid, 0, _halved(load(pyramid.sums + _FOURS, _FOUR_SHAPES)) >> 2, 5)

@@ -13,8 +13,9 @@ from ...codec.residual import grain_near, leaf_grain, node_context, node_context
 from ...codec.state import LEAF_LOG, TREE_LOG
 from ...jit import inline, kernel
 from ...simd import X16, Pointer, load, store
+from ...vq.fit import fit_shape
 from ...vq.lookup import indices_at, last_cell, normalise
-from ...vq.shrink import SHAPE_UNIT, root_square, shape_of, shrink
+from ...vq.shrink import SHAPE_UNIT, root_square, shrink, smallest_shape
 from .finish import MOST_STAGES, offer_finish
 from .prices import price
 from .source import source_at
@@ -66,12 +67,16 @@ def _visit(worker: Worker, index: int, least: int, unit: float) -> None:
     square, log = node.square, node.log
     coarse, deep = pyramid.coarse[square], pyramid.peaks[square] > least
     hopeless = deep & (pyramid.energies[square] - coarse > worker.effort.most_lost * coarse)
-    store(node.shape, shape_of(pyramid, square))
+    wanted = (coarse > least) & ~hopeless
+    if log == LEAF_LOG:
+        store(node.shape, smallest_shape(pyramid, square))
+    elif wanted:
+        fit_shape(pyramid, square, log, part.picture.version, node.shape)
     node.scale, node.value = (1 << (log - LEAF_LOG)) * unit, 0.0
     node.worth, node.finish_value = worker.worth, -math.inf
     node.group = leaf_group(part.intra, log)
     worker.queue[worker.queued] = index
-    worker.queued += (coarse > least) & ~hopeless
+    worker.queued += wanted
     if deep:
         grain = (worker.grain + leaf_grain(log - 1, 0)) >> 1  # a guess at undecided neighbours
         context = node_context(node_contexts(part), log - 1, False, grain)
