@@ -9,20 +9,21 @@ towards the better (Spall's simultaneous perturbation). Noise in the times avera
 """
 
 import argparse
+import gc
 import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from tuning.knobs import Knobs
+from tuning.material import material
+from tuning.scores import Curve, score
+from tuning.table import write_presets
 
 from hvqvideo import Frame
 from hvqvideo.encoder import effort
 from hvqvideo.encoder.effort import Tables, make_preset, read_presets
 from hvqvideo.training.runs import Run
-from tuning.knobs import Knobs
-from tuning.material import material
-from tuning.scores import Curve, score
-from tuning.table import write_presets
 
 QPS = (22, 29, 36)
 SHARE = 0.3  # of the numbers, that each round nudges
@@ -33,7 +34,9 @@ MOST_SIZE, MOST_TIME = 0.06, 0.3  # a greater change in one round is cut to this
 class Race(NamedTuple):
     preset: str
     ahead: bool
-    prices: tuple[float, float]  # the share of size that the whole time to encode or decode is worth
+    prices: tuple[
+        float, float
+    ]  # the share of size that the whole time to encode or decode is worth
 
 
 RACES = {
@@ -51,6 +54,7 @@ def tune(tables: Tables, race: Race, clips: list[list[Frame]], seconds: float) -
     random, start, curves = np.random.default_rng(0), make_preset(tables), {}
     weights, most = [1 / 3] * 3 + [*race.prices], np.repeat([MOST_SIZE, MOST_TIME], [3, 2])
     score(Run(clips[0], QPS[0], start, race.ahead))  # compiles
+    gc.freeze()  # VMAF collects garbage each time
     began = time.monotonic()
     while (done := (time.monotonic() - began) / seconds) < 1:
         clip, qp, phase = random.integers(len(clips)), random.choice(QPS), random.integers(1000)

@@ -147,4 +147,6 @@ def add_leaf(part: Slice, leaf: Leaf, pixels: Pointer, log: int) -> None:
     if leaf.finished:
         sums += (convert(load(leaf.finish, X16), I32) * part.step) >> (log - LEAF_LOG)
     store(part.shape, saturate(sums, I16))
-    add_enlarged(pixels, part.picture.planes[part.plane].stride, part.shape, log, part.picture.version)
+    add_enlarged(
+        pixels, part.picture.planes[part.plane].stride, part.shape, log, part.picture.version
+    )

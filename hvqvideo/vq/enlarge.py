@@ -49,7 +49,9 @@ def _doubled(size: int) -> NDArray[np.float64]:
 
 def _band_limited(size: int) -> NDArray[np.float64]:
     """The smoothest curve through the samples and their mirror images."""
-    pixels, samples = (np.cos(np.outer(np.arange(n) + 0.5, [1, 2, 3]) * np.pi / n) for n in (size, 4))
+    pixels, samples = (
+        np.cos(np.outer(np.arange(n) + 0.5, [1, 2, 3]) * np.pi / n) for n in (size, 4)
+    )
     return np.asarray(1 / 4 + pixels @ samples.T / 2)
 
 

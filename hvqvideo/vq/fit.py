@@ -9,12 +9,31 @@ from numpy.typing import NDArray
 
 from ..jit import inline, kernel
 from ..settings import FORMAT_VERSION
-from ..simd import I16, X8, X32, Order, Pointer, Vector, dot_pairs, join, load, saturate, scale, shuffle, splat, store, table
+from ..simd import (
+    I16,
+    X8,
+    X32,
+    Order,
+    Pointer,
+    Vector,
+    dot_pairs,
+    join,
+    load,
+    saturate,
+    scale,
+    shuffle,
+    splat,
+    store,
+    table,
+)
 from .enlarge import enlargement
 from .shrink import Pyramid, eighths_of
 
 _SIZES = (8, 16, 32)
-_PAIRS = [Order(tuple(8 * y + 2 * n + side for y in range(4) for _ in range(4) for side in (0, 1))) for n in range(4)]
+_PAIRS = [
+    Order(tuple(8 * y + 2 * n + side for y in range(4) for _ in range(4) for side in (0, 1)))
+    for n in range(4)
+]
 _PAIR_0, _PAIR_1, _PAIR_2, _PAIR_3 = _PAIRS
 
 
@@ -35,7 +54,9 @@ def _weights(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.rint(np.vstack([down, across]) * (1 << 15))
 
 
-_WEIGHTS = table([_weights(reduction(size, 1 + n)) for n in range(FORMAT_VERSION) for size in _SIZES], I16)
+_WEIGHTS = table(
+    [_weights(reduction(size, 1 + n)) for n in range(FORMAT_VERSION) for size in _SIZES], I16
+)
 
 
 @inline

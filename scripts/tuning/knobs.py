@@ -46,7 +46,9 @@ class _Knob(NamedTuple):
     def value(self, nudges: float) -> float:
         if self.name in _WHOLE:
             values = _WHOLE[self.name]
-            return values[min(max(round(values.index(self.start) + nudges / 2), 0), len(values) - 1)]
+            return values[
+                min(max(round(values.index(self.start) + nudges / 2), 0), len(values) - 1)
+            ]
         if self.name in _ADDED:
             value = self.start + nudges * _ADDED[self.name]
             return value if self.name == "cycle" else max(value, 0)
@@ -79,7 +81,9 @@ class Knobs:
     def nudge(self, random: np.random.Generator, share: float) -> Vector:
         """A whole number's is just wide enough to reach two of its values."""
         count = len(self._knobs)
-        return random.choice([-1.01, 1.01], count) * (random.random(count) < share / (1 + self._whole))
+        return random.choice([-1.01, 1.01], count) * (
+            random.random(count) < share / (1 + self._whole)
+        )
 
     def move(self, change: Vector) -> None:
         self._place += change
