@@ -3,7 +3,7 @@
 
     python scripts/tune_presets.py FOLDER file-balanced --seconds 600
 
-The aim is the least size at equal PSNR, SSIM and VMAF, plus a price for time. Each round nudges some
+The aim is the least size at equal PSNR, SSIM and VMAF, plus a price for time. A round nudges some
 of the numbers one way and then the opposite way, encodes one clip with both, and moves a little
 towards the better (Spall's simultaneous perturbation). Noise in the times averages out.
 """
