@@ -10,10 +10,10 @@ from codec_support import PRESETS, encode, made_up, round_trip, same_planes
 
 from hvqvideo import Decoder, Encoder, Frame, HvqError
 from hvqvideo.vq import contexts
-from hvqvideo.vq.codebook import CONTEXTS, default_codebook
+from hvqvideo.vq.codebook import default_codebook
 
 PARTS = ("entries", "odds", "filters", "tables", "last", "neighbours")
-VERSION, SIZE, FLAGS, CODEBOOK, KEY_HEADER = 0, 2, 7, 8, 12  # places in a key frame
+VERSION, SIZE, FLAGS, CODEBOOK, KEY_HEADER = 0, 2, 7, 8, 15  # places in a key frame
 
 
 def zeros(*shape, dtype=np.uint8):
@@ -150,7 +150,7 @@ def test_a_missing_reference(trip, given, refused):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda key: patched(key, VERSION, b"\x82"), "format version 2: upgrade"),
+        (lambda key: patched(key, VERSION, b"\x83"), "format version 3: upgrade"),
         (lambda key: patched(key, CODEBOOK, b"\x01\x02\x03\x04"), "unknown codebook 01020304"),
         (lambda key: patched(key, SIZE, bytes(2)), "0x144 is outside"),
         (lambda key: patched(key, FLAGS, b"\x80"), "header is damaged"),
@@ -197,7 +197,8 @@ def test_a_frame_cut_in_its_last_slice_is_nearly_always_noticed(real_frames, num
 
 
 def test_the_codebook_has_odds_for_every_context():
-    assert contexts.END == CONTEXTS
+    assert len(default_codebook().odds) == contexts.END + (contexts.TIERS - 1) * contexts.TIER_ROWS
+    assert len(default_codebook(1).odds) == len(set(contexts.VERSION_1_ROWS))
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -244,7 +245,7 @@ def test_a_codebook_with_a_bad_value(tmp_path, part, place, value, words):
     parts = {name: getattr(default_codebook(), name).copy() for name in PARTS}
     parts[part][place] = value
     content = b"".join(a.astype(a.dtype.newbyteorder("<")).tobytes() for a in parts.values())
-    assert_bad_codebook(tmp_path / "bad.hvqc", b"HVQC\x01" + zlib.compress(content, 0), words)
+    assert_bad_codebook(tmp_path / "bad.hvqc", b"HVQC\x02" + zlib.compress(content, 0), words)
 
 
 @pytest.mark.parametrize(
@@ -252,7 +253,7 @@ def test_a_codebook_with_a_bad_value(tmp_path, part, place, value, words):
     [
         (lambda data: b"", "not an hvqvideo codebook"),
         (lambda data: patched(data, 0, b"RIFF"), "not an hvqvideo codebook"),
-        (lambda data: patched(data, 4, b"\x02"), "format version 2: upgrade"),
+        (lambda data: patched(data, 4, b"\x03"), "format version 3: upgrade"),
         (lambda data: patched(data, 5000, bytes(100)), "damaged"),
         (lambda data: data[:-1], "wrong length"),
         (lambda data: data + b"\0", "wrong length"),

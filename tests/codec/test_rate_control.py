@@ -78,9 +78,11 @@ def test_bpp_holds_on_noise_and_cuts(ten_seconds, bpp):
         assert all(map(np.array_equal, decoder.decode(packet).planes, kept))
 
 
-def test_the_smallest_budget_holds_with_several_slices():
-    packets = encode(noise(2, 1280, 720), bpp=18 * 8 / (1280 * 720) * 1.001, preset="live")
-    assert max(map(len, packets)) <= 18
+@pytest.mark.parametrize(("version", "budget"), [(1, 18), (2, 21)])
+def test_the_smallest_budget_holds_with_several_slices(version, budget):
+    bpp = budget * 8 / (1280 * 720) * 1.001
+    packets = encode(noise(2, 1280, 720), bpp=bpp, preset="live", format_version=version)
+    assert max(map(len, packets)) <= budget
     assert [frame.width for frame in map(hvq.Decoder().decode, packets)] == [1280, 1280]
 
 

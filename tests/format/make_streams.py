@@ -23,7 +23,7 @@ UNASSIGNED_KIND = 11
 
 
 def mux(frames, times=None, *, fps=25, codebook=None, index=True):
-    muxer = Muxer(fps, codebook=codebook)
+    muxer = Muxer(fps, codebook=codebook, version=1)
     packets = [
         muxer.frame(*pair) for pair in zip(frames, times or [None] * len(frames), strict=True)
     ]
@@ -33,7 +33,7 @@ def mux(frames, times=None, *, fps=25, codebook=None, index=True):
 def encoded(count, width=98, height=70, **options):
     """A disc that crosses drifting waves, as the package's encoder codes it."""
     y, x = np.indices((height, width))
-    encoder = hvq.Encoder(width, height, **options)
+    encoder = hvq.Encoder(width, height, format_version=1, **options)
     for t in range(count):
         waves = [np.sin((x + 1.25 * t) / k) * np.cos((y - 0.5 * t) / (12 - k)) for k in (3, 5, 8)]
         image = (128 + 90 * np.stack(waves, axis=-1)).astype(np.uint8)
@@ -43,12 +43,12 @@ def encoded(count, width=98, height=70, **options):
 
 def reversed_codebook():
     """The default's books in reverse, with random odds, and filters up to their limits."""
-    rng, default = np.random.default_rng(1), vq.default_codebook()
+    rng, default = np.random.default_rng(1), vq.default_codebook(1)
     sizes = np.array(vq.BOOK_SIZES)
     rows = np.concatenate(
         [at + np.arange(n)[::-1] for at, n in zip(vq.BOOK_STARTS, sizes, strict=True)]
     )
-    shares = rng.dirichlet(np.full(16, 0.5), vq.CONTEXTS)
+    shares = rng.dirichlet(np.full(16, 0.5), len(default.odds))
     widths = 1 + (shares * (vq.ODDS_TOTAL - 16)).astype(int)
     filters = rng.integers(-12, 24, vq.FILTER_SHAPE)
     filters[..., 0, 0, :] = 63, 63, 63, 63, 1, 1, 1, 0
@@ -136,7 +136,7 @@ def sound():
     """Two bursts of stereo with a gap between them; the last packet is not used in full."""
     tones = 0.3 * np.sin(np.arange(3000)[:, None] * (0.06, 0.09)).astype(np.float32)
     coded = opus.encode([opus.Pcm(p, tones) for p in (480, SOUND_RATE // 3)], 2, start=480)
-    waiting, muxer = list(coded.packets), Muxer(25, sound=coded.track)
+    waiting, muxer = list(coded.packets), Muxer(25, sound=coded.track, version=1)
     parts = [muxer.header]
     for frame in encoded(12, keyframe_interval=5, preset="best"):
         while waiting and waiting[0].position <= (muxer.next_time() + 0.01) * SOUND_RATE:
@@ -157,7 +157,7 @@ class LaterMuxer(Muxer):
 
 
 def later_additions():
-    muxer = LaterMuxer(25)
+    muxer = LaterMuxer(25, version=1)
     packets = [muxer.frame(frame) for frame in encoded(4, keyframe_interval=2)]
     return b"".join([muxer.header, *packets, muxer.end()])
 

@@ -160,7 +160,7 @@ def crop(frame, width, height):
 def check_fresh_stream(folder, frames, **options):
     """Both decoders give the same frames, and those show the source."""
     path = folder / "fresh.hvq"
-    with hvq.open(path, "w", **options) as video:
+    with hvq.open(path, "w", format_version=1, **options) as video:
         for frame in frames:
             video.write(frame)
     stream = Stream(path.read_bytes())

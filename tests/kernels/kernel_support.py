@@ -57,21 +57,19 @@ class Guarded:
 
 
 class Scene:
-    """A slice of a picture of noise, which is also its own reference."""
+    """A slice of a picture of noise."""
 
     def __init__(self, rng, width, height, codebook=None):
         self.codebook = codebook or default_codebook()
         self.picture, self.part = Picture(), Slice()
         sequence = Sequence(width, height, Tags(), self.codebook.identity)
         canvas = Canvas(self.picture, sequence, self.codebook)
-        self.memory = rng.integers(0, 256, len(canvas.reference.memory), np.uint8)
+        self.memory = rng.integers(0, 256, len(canvas.free_buffer().memory), np.uint8)
         self.part.picture, self.planes = self.picture, self.picture.planes
-        self.picture.motions = (
-            np.zeros(self.picture.modes.shape, np.int32),
-            self.picture.columns + 1,
-        )
+        self.cells = len(self.planes[0].kinds) // self.picture.columns, self.picture.columns
+        self.picture.motions = np.zeros(self.cells, np.int32), self.picture.columns + 1
         for plane in self.planes:
-            plane.pixels = plane.reference = self.memory, plane.origin
+            plane.pixels = self.memory, plane.origin
 
     def with_margin(self, index, memory=None):
         """A view of a plane and its margin, in the scene's memory or in a copy of that."""

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 import pytest
-from hvqvideo.encoder.prices import update_prices
-from hvqvideo.encoder.state import BIT, Worker
 
 from hvqvideo.codec import entropy
 from hvqvideo.codec.entropy import LEAD_BYTES, READ, SYMBOLS, WRITE, Coder
+from hvqvideo.codec.state import Picture
+from hvqvideo.encoder.blocks.prices import expire_prices, update_prices
+from hvqvideo.encoder.blocks.state import BIT, Worker
 from hvqvideo.jit import entry, kernel
 from hvqvideo.simd import Pointer, address_of, struct_at
 from hvqvideo.vq.codebook import CONTEXTS, ODDS_TOTAL, default_codebook
+from hvqvideo.vq.contexts import TIER_ROWS, TIERS
 
 SYMBOL, BITS, SIGNED = range(3)  # a script's rows are (one of these, context or count, value)
 START, FILLER = 16, 0xFF
@@ -42,7 +44,16 @@ def run_script(address, script, writing):
 
 @entry
 def run_update_prices(address):
-    update_prices(struct_at(address, Worker))
+    worker = struct_at(address, Worker)
+    expire_prices(worker)
+    update_prices(worker, 0)
+
+
+def update_every_price(worker):
+    worker.part.picture = picture = Picture()
+    for tier in range(TIERS):
+        picture.header.tier, picture.tier_rows = tier, tier * TIER_ROWS
+        run_update_prices(worker.address)
 
 
 def prepared(coder, data):
@@ -158,7 +169,7 @@ def test_any_bytes_decode_to_values_in_range(rng):
 def test_prices_follow_the_odds():
     worker = Worker()
     write([[SYMBOL, 0, 0]] * 3000, worker.part.coder)  # one context at its most extreme
-    run_update_prices(worker.address)
+    update_every_price(worker)
     odds = worker.part.coder.odds.reshape(-1, SYMBOLS)[:CONTEXTS].astype(int)
     bits = np.log2(ODDS_TOTAL / np.diff(odds, append=ODDS_TOTAL)).ravel()
     assert bits.max() == 15
@@ -171,5 +182,5 @@ def test_size_is_close_to_the_entropy_and_to_the_price(rng):
     values = rng.choice(SYMBOLS, 40_000, p=chances)
     bits = 8 * len(write([[SYMBOL, 1, value] for value in values], worker.part.coder))
     assert bits == pytest.approx(-np.log(chances[values]).sum() / math.log(2), rel=0.04)
-    run_update_prices(worker.address)
+    update_every_price(worker)
     assert worker.prices[SYMBOLS + values].sum() / BIT == pytest.approx(bits, rel=0.08)

@@ -7,7 +7,7 @@ import pytest
 from kernel_support import Scene, samples
 
 from hvqvideo.codec.loop_filter import classify, filter_strips
-from hvqvideo.codec.state import MARGIN, Slice
+from hvqvideo.codec.state import MARGIN, STEP_LEVELS, Slice
 from hvqvideo.jit import entry
 from hvqvideo.simd import struct_at
 from hvqvideo.vq.codebook import FILTER_SHAPE, default_codebook
@@ -36,12 +36,13 @@ def edges_across(kinds, motions):
 
 def fill_cells(rng, scene, index):
     """Makes up how each cell was coded. Returns the kinds, and the upright and level edges."""
-    plane, shape = scene.planes[index], scene.picture.modes.shape
-    plane.kinds[:] = rng.integers(0, 9, shape) * (rng.random(shape) < 0.4)
+    shape, plane = scene.cells, scene.planes[index]
+    kinds = plane.kinds.reshape(shape)
+    kinds[:] = rng.integers(0, 9, shape) * (rng.random(shape) < 0.4)
     motions = scene.picture.motions.view(np.int16).reshape(*shape, 2)
     motions[:] = rng.choice([0] * 30 + [3, 4, -1, -32768, 32767], motions.shape)
     area = np.s_[1 : 1 + plane.height // 8, 1 : 1 + plane.width // 8]
-    kinds, motions = plane.kinds[area], motions[area] * np.int16(index == 0)
+    kinds, motions = kinds[area], motions[area] * np.int16(index == 0)
     level = edges_across(kinds.T, motions.swapaxes(0, 1)).T
     return kinds, edges_across(kinds, motions).astype(int), level.astype(int)
 
@@ -53,7 +54,8 @@ def filtered(scene, index, kinds, upright, level):
     place = np.minimum(y % 8, 7 - y % 8), np.minimum(x % 8, 7 - x % 8)
     weights = scene.codebook.filters[min(index, 1)][*cell, *place] * np.any(cell, axis=0)[..., None]
     strength = plane.strengths[y // (64 >> plane.chroma)].astype(int)
-    limit = np.minimum((plane.step * strength + 512) >> 10, 127)
+    levels, region = scene.picture.levels.reshape(-1, scene.cells[1]), 32 >> plane.chroma
+    limit = np.minimum((plane.steps[levels[y // region, x // region]] * strength + 512) >> 10, 127)
     centre, sums = scene.pixels(index).astype(int), 64
     for tap, (down, across) in enumerate(TAPS):
         rows, columns = y + np.where(y & 4, -down, down), x + np.where(x & 4, -across, across)
@@ -90,7 +92,9 @@ def test_filter_strips(rng, size, index, strongest):
     scene = Scene(rng, *size, strongest_codebook(rng) if strongest else None)
     plane = scene.planes[index]
     steps = [(900, [4, 0, 9, 1]), (31835, [15] * 4), (200, [0, 15, 3, 0])]
-    for plane.step, plane.strengths[:4] in steps:
+    for step, plane.strengths[:4] in steps:
+        plane.steps[:] = np.linspace(step / 4, step, STEP_LEVELS)
+        scene.picture.levels[:] = rng.integers(0, STEP_LEVELS, len(scene.picture.levels))
         for content in samples(rng, len(scene.memory)):
             scene.memory[:] = content
             expected, strips = scene.memory.copy(), plane.height // 4

@@ -4,12 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
-from kernel_support import Guarded, Scene, quarter_order, samples
+from kernel_support import Guarded, Scene, quarter_order, sample_pairs, samples
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hvqvideo.codec.inter import pack, predict_inter
+from hvqvideo.codec.inter import predict_inter
 from hvqvideo.codec.intra import gather_edges, predict_intra
-from hvqvideo.codec.pixels import copy_block, extend
+from hvqvideo.codec.motions import pack
+from hvqvideo.codec.pixels import average_blocks, copy_block, extend
 from hvqvideo.codec.state import MARGIN, Plane, Slice
 from hvqvideo.jit import entry
 from hvqvideo.simd import address_of, struct_at
@@ -48,6 +49,12 @@ def run_intra(address, index, target, x, y, log, direction):
 @entry
 def run_copy(target, source, log):
     copy_block(address_of(target), target.strides[0], address_of(source), source.strides[0], log)
+
+
+@entry
+def run_average(target, a, b, log):
+    into, stride = address_of(target), target.strides[0]
+    average_blocks(into, stride, address_of(a), a.strides[0], address_of(b), b.strides[0], log)
 
 
 @entry
@@ -167,6 +174,16 @@ def test_copy_block(rng, log):
     source, target = next(samples(rng, 64, 77)), Guarded(rng, 1 << log)
     run_copy(target.pixels, source, log)
     assert np.array_equal(target.result(), source[: 1 << log, : 1 << log])
+
+
+@pytest.mark.parametrize("log", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("in_place", [False, True])
+def test_average_blocks(rng, log, in_place):
+    size = 1 << log
+    for a, b in sample_pairs(rng, (size, size), (size, size + 13)):
+        target = Guarded(rng, size, a if in_place else None)
+        run_average(target.pixels, target.pixels if in_place else a, b, log)
+        assert np.array_equal(target.result(), (a.astype(int) + b[:, :size] + 1) // 2)
 
 
 @pytest.mark.parametrize("size", [(16, 16), (64, 128), (208, 80)])

@@ -11,8 +11,10 @@ from hvqvideo.simd import X16, address_of, load, store, struct_at
 from hvqvideo.vq.codebook import BOOK_SIZES, BOOK_STARTS, default_codebook
 from hvqvideo.vq.enlarge import add_enlarged, enlargement
 from hvqvideo.vq.lookup import (
+    DISTRICT,
     NEIGHBOURS,
     Books,
+    best_in_district,
     best_neighbour,
     books_of,
     index_in,
@@ -50,6 +52,12 @@ def run_lookup(address, levels, book):
 @entry
 def run_best_neighbour(address, shape, start, index):
     return best_neighbour(struct_at(address, Books), address_of(shape), start, index)
+
+
+@entry
+def run_best_in_district(address, shape, levels, district, groups, index):
+    books = struct_at(address, Books)
+    return best_in_district(books, address_of(shape), address_of(levels), district, groups, index)
 
 
 @entry
@@ -125,6 +133,28 @@ def test_best_neighbour(rng, start, size):
         assert likeness[chosen] > likeness[choices].max() - NEIGHBOURS  # low bits break ties
 
 
+def district_of(district):
+    """The largest book's entries, from the one most like an entry of the middle book."""
+    entries = default_codebook().entries.astype(int)
+    likeness = abs(entries[BOOK_STARTS[2] :] @ entries[BOOK_STARTS[1] + district])
+    return np.argsort(-likeness, kind="stable")[:DISTRICT]
+
+
+@pytest.mark.parametrize("groups", [1, 5, DISTRICT // 16])
+def test_best_in_district(rng, groups):
+    books, levels = books_of(default_codebook(), True), np.zeros(32, np.uint8)
+    entries = default_codebook().entries[BOOK_STARTS[2] :].astype(int)
+    for shape in shapes(rng, 40):
+        district, index = rng.integers(BOOK_SIZES[1:]).tolist()
+        run_normalise(shape, float((shape.astype(int) ** 2).sum()), levels)
+        members = district_of(district)[: 16 * groups]
+        rough = abs(entries[members] @ ((levels[:16].astype(int) - 128) >> 1))
+        exact = abs(entries @ shape)
+        allowed = [n if exact[n] > exact[index] else index for n in members[rough == rough.max()]]
+        found = run_best_in_district(books.address, shape, levels, district, groups, index)
+        assert found in allowed
+
+
 def doubled(shape, size):
     """By rounds of doubling and smoothing, down and across."""
     while shape.shape != (size, size):
@@ -181,7 +211,10 @@ def fill_leaf(rng, leaf, step, log, extreme):
         leaf.stages[at] = pack_stage(book, index, level, negative)
         gain = (-1) ** negative * min(CONTRAST_LIST[level] * step >> log, 1 << 19)
         sums += gain * default_codebook().entries[BOOK_STARTS[book] + index].astype(int)
-    return np.clip((sums + 256) >> 9, -32768, 32767).reshape(4, 4)
+    leaf.finished, reach = int(rng.integers(2)), 32767 if extreme else 9
+    leaf.finish[:] = rng.integers(-reach, reach + 1, 16)
+    finish = leaf.finished * (leaf.finish.astype(int) * step >> (log - 2))
+    return np.clip(((sums + 256) >> 9) + finish, -32768, 32767).reshape(4, 4)
 
 
 @pytest.mark.parametrize("log", LOGS)
@@ -193,6 +226,6 @@ def test_add_leaf(rng, log, step):
         shape = fill_leaf(rng, leaf, step, log, extreme)
         for pixels in samples(rng, 1 << log, 1 << log):
             target = Guarded(rng, 1 << log, pixels)
-            plane.step, plane.stride = step, target.stride
+            scene.part.step, plane.stride = step, target.stride
             run_add_leaf(scene.part.address, leaf.address, target.pixels, log)
             assert np.array_equal(target.result(), with_shape(pixels, shape))
