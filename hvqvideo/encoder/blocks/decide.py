@@ -109,7 +109,7 @@ def _choose_block(worker: Worker, trial: Trial, hint: int) -> None:
         _try_intra(worker, trial, math.inf)
         return
     try_candidates(worker, trial)
-    mode, use, motion = block.mode, block.use, block.motion
+    mode, use, motion, error = block.mode, block.use, block.motion, trial.error
     if trial.cost > effort.search[block.log]:
         search_motion(worker, trial, hint)
     estimated = trial.cost
@@ -118,6 +118,7 @@ def _choose_block(worker: Worker, trial: Trial, hint: int) -> None:
         cost = _exact_inter(worker, trial, mode, use, motion) if mode != block.mode else math.inf
         if cost < trial.cost:
             trial.cost, block.mode, block.use, block.motion = cost, mode, use, motion
+            trial.error = error
     if block.log <= TREE_LOG and estimated > effort.intra[block.log] and _is_new(worker, trial):
         _try_intra(worker, trial, estimated)
 

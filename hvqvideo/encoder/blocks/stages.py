@@ -117,6 +117,10 @@ def take_stage(worker: Worker, node: Node, leaf: Leaf) -> bool:
     pays = value > longer - price(worker, node.context, leaf_symbol(leaf.brightness, count))
     leaf.stages[count], leaf.count = stage, count + pays
     node.value += value * pays
-    gain = min(int(2 * _CONTRASTS[level_of(stage)] / node.scale), (1 << 15) - 1)
-    change = scale(entry(worker.books, row_of(stage)) << 7, gain - 2 * gain * (stage & 1))
+    contrast, shape = _CONTRASTS[level_of(stage)], entry(worker.books, row_of(stage))
+    if worker.effort.exact:  # an entry's length is rounded, which a strong stage magnifies
+        excess = total(dot_pairs(shape, shape)) / ENTRY_LENGTH**2 - 1
+        node.value -= excess * contrast * contrast * node.worth * pays
+    gain = min(int(2 * contrast / node.scale), (1 << 15) - 1)
+    change = scale(shape << 7, gain - 2 * gain * (stage & 1))
     return _keep(worker, node, load(node.shape, X16) - change) & pays
