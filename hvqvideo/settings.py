@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from .errors import HvqError
 
@@ -52,6 +52,14 @@ def thread_count(threads: int | None) -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+class Extent(NamedTuple):
+    """What is known beforehand of the frames that a file's encoder will get."""
+
+    seconds: float | None = None  # as the source claims
+    follows: bool = False  # whether another encoder has the frames before
+    followed: bool = False  # and after
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from measuring import pages, rates
+from measuring import averages, pages, rates
 from measuring.curves import quickest, times
 from measuring.footage import FPS, Clip, bundled, read_clip, tiled, to_and_fro, write_y4m
 
@@ -194,7 +194,11 @@ SYSTEM = {
     section.__name__: section
     for section in (threads, colour, command, large_frames, memory, start_up, seeking)
 }
-RATES = {"bpp": rates.fixed_ratio, "bitrate": rates.fixed_bitrate}
+RATES = {
+    "bpp": rates.fixed_ratio,
+    "bitrate": rates.fixed_bitrate,
+    "average": averages.average_bitrate,
+}
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ from ..errors import HvqError
 from ..media.reading.source import open_source
 from ..media.timeline import SAME_TIME, Selection
 from ..media.uniform import for_format_1
+from ..settings import Extent
 from ..video.encoding import StreamEncoder
 
 MIN_FRAMES = 60  # a shorter chunk would spend too much on its key frame
@@ -75,7 +76,10 @@ def encode_chunk(chunk: Chunk) -> Part:
         open_source(chunk.source, chunk.selection, threads=chunk.options["threads"]) as source,
         PacketWriter(path, source.fps, version=version) as writer,
     ):
-        encoder = StreamEncoder(writer, chunk.options | {"fps": source.fps}, unhurried=True)
+        seconds = min(chunk.end, source.duration or 0) - chunk.begin
+        extent = Extent(seconds, follows=chunk.begin > 0, followed=chunk.end < math.inf)
+        options = chunk.options | {"fps": source.fps}
+        encoder = StreamEncoder(writer, options, unhurried=True, extent=extent)
         for time, duration, frame in source.timed_frames(chunk.begin):
             first = time if first is None else first
             if time >= chunk.end - SAME_TIME:

@@ -14,7 +14,7 @@ from ..container.pipes import can_seek
 from ..container.writer import PacketWriter
 from ..errors import HvqError
 from ..frame import Frame
-from ..settings import CodebookSource, thread_count
+from ..settings import CodebookSource, Extent, thread_count
 from ..video.encoding import StreamEncoder, file_options
 from .ahead import reading_ahead
 from .names import FOREIGN_SUFFIXES
@@ -150,7 +150,9 @@ def stream_writer(file: BinaryIO, source: Source, options: dict[str, Any]) -> Pa
 def _encode(source: Source, file: BinaryIO, options: dict[str, Any], job: Job) -> Outcome:
     outcome, old = Outcome(), options["format_version"] == 1
     with stream_writer(file, source, options) as writer, _items(source, options) as items:
-        encoder = StreamEncoder(writer, options | {"fps": source.fps}, unhurried=True)
+        encoder = StreamEncoder(
+            writer, options | {"fps": source.fps}, unhurried=True, extent=Extent(source.duration)
+        )
         for item in _counted(items, source.duration, outcome, job):
             if isinstance(item, SoundPacket):
                 encoder.write_sound(item)

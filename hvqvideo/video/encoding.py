@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..container.packets import SoundPacket
 from ..container.writer import PacketWriter
 from ..frame import Frame
-from ..settings import Settings, thread_count
+from ..settings import Extent, Settings, thread_count
 from ..vq.codebook import load_codebook
 
 if TYPE_CHECKING:
@@ -32,9 +32,14 @@ class StreamEncoder:
     """
 
     def __init__(
-        self, writer: PacketWriter, options: dict[str, Any], unhurried: bool = False
+        self,
+        writer: PacketWriter,
+        options: dict[str, Any],
+        unhurried: bool = False,
+        extent: Extent | None = None,
     ) -> None:
         self._writer, self._settings, self._unhurried = writer, Settings(**options), unhurried
+        self._extent = extent
         self._direct: Encoder | None = None
         self._ahead: AheadEncoder | None = None
         self._held: deque[float | SoundPacket | None] = deque()  # frames by their times, and sound
@@ -85,7 +90,9 @@ class StreamEncoder:
             from ..encoder.ahead import AheadEncoder
 
             overlap = self._unhurried and thread_count(settings.threads) > 1
-            self._ahead = AheadEncoder(width, height, replace(settings, lookahead=depth), overlap)
+            self._ahead = AheadEncoder(
+                width, height, replace(settings, lookahead=depth), overlap, self._extent
+            )
         else:
             from ..encoder.encoder import Encoder
 

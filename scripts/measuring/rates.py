@@ -55,13 +55,13 @@ def fixed_bitrate(clips: list[Clip]) -> str:
     return pages.table(header, rows)
 
 
-def fullest(bits: list[int], bitrate: float) -> float:
+def fullest(bits: list[int], bitrate: float, seconds: float = BUFFER_SECONDS) -> float:
     """The peak share of a buffer that takes each packet at once and drains at the bitrate."""
     level = peak = 0.0
     for packet in bits:
         level = max(level - bitrate / FPS, 0) + packet
         peak = max(peak, level)
-    return peak / (bitrate * BUFFER_SECONDS)
+    return peak / (bitrate * seconds)
 
 
 def fixed_qp_quality(frames: Sequence[hvq.Frame], size: float) -> float:

@@ -7,7 +7,10 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from hvqvideo import Decoder, Encoder, Frame
-from hvqvideo.codec.header import is_keyframe
+from hvqvideo.codec.header import HIDDEN, LINK_BYTES, REPEAT, is_keyframe
+from hvqvideo.container.syntax import Cursor
+from hvqvideo.encoder.ahead import AheadEncoder
+from hvqvideo.settings import Settings
 
 PRESETS = ("live", "balanced", "best")
 CONTENTS = ("noise", "extremes", "flashes", "drift", "stripes")
@@ -48,6 +51,38 @@ def round_trip(frames, **options):
         assert [plane.shape for plane in planes] == [plane.shape for plane in frame.planes]
         assert same_planes(planes, encoder._coder.target.planes()), f"frame {number}"
     return trip
+
+
+def trip_ahead(frames, overlap=False, extent=None, **options):
+    """`round_trip` with look-ahead."""
+    settings = Settings(**{"lookahead": 64} | options)
+    encoder = AheadEncoder(frames[0].width, frames[0].height, settings, overlap, extent)
+    coder, keep, shown = encoder._coder, encoder._coder.keep, {}
+
+    def keep_and_copy(data):
+        role, packet = coder.shot.role, keep(data)
+        buffer = coder.canvas.in_slot(role.slot) if role.kind == REPEAT else coder.target
+        shown[id(packet)] = packet, [plane.copy() for plane in buffer.planes()]
+        return packet
+
+    coder.keep = keep_and_copy
+    packets = [packet for frame in frames for packet in encoder.push(frame)] + encoder.finish()
+    decoder = Decoder(threads=settings.threads, codebook=settings.codebook)
+    trip = Trip(frames, packets, list(map(decoder.decode, packets)))
+    assert len(packets) == len(frames)
+    for number, (packet, frame) in enumerate(zip(packets, trip.decoded, strict=True)):
+        assert same_planes(frame.planes, shown[id(packet)][1]), f"frame {number}"
+    return trip
+
+
+def hidden_count(packet):
+    """Of a frame of format 2."""
+    cursor, count = Cursor(packet, LINK_BYTES), 0
+    while not is_keyframe(packet) and packet[cursor.position] >> 6 == HIDDEN:
+        cursor.position += 4
+        length = cursor.unsigned()
+        cursor.position, count = cursor.position + length, count + 1
+    return count
 
 
 def keyframes(packets):

@@ -67,10 +67,11 @@ def test_bpp_is_never_exceeded_and_mostly_used(ten_seconds, preset, bpp):
     assert psnr(frames, packets) > 26
 
 
-@pytest.mark.parametrize("bpp", [0.004, 0.02, 1, 8])
-def test_bpp_holds_on_noise_and_cuts(ten_seconds, bpp):
+@pytest.mark.parametrize(("bpp", "version"), [(0.004, 1), (0.0048, 2), (0.02, 2), (1, 2), (8, 2)])
+def test_bpp_holds_on_noise_and_cuts(ten_seconds, bpp, version):
+    """The lowest of each version leaves a key frame no more than its header."""
     frames = noise(3) + ten_seconds[:8] + turned(ten_seconds[:3]) + noise(3)
-    encoder, decoder = hvq.Encoder(WIDTH, HEIGHT, bpp=bpp), hvq.Decoder()
+    encoder, decoder = hvq.Encoder(WIDTH, HEIGHT, bpp=bpp, format_version=version), hvq.Decoder()
     for frame in frames:
         packet = encoder.encode(frame)
         assert len(packet) <= bpp * WIDTH * HEIGHT / 8

@@ -1,24 +1,38 @@
 """Rate control with look-ahead: a fixed qp, or an average bitrate in a two-second buffer.
 
-Both choose a base: the quantiser of pictures that nothing is predicted from.
+Both choose a base: the quantiser of pictures that nothing is predicted from. Amounts of data are
+measured in the seconds that they take to send.
 """
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
-from ...codec.header import KEY, MAX_HIDDEN, REPEAT
+from ...codec.header import HIDDEN, KEY, MAX_HIDDEN, REPEAT, blank_size
 from ...codec.levels import step_of
-from ...settings import DEFAULT_QP, Settings
+from ...settings import DEFAULT_QP, MAX_LOOKAHEAD, Extent, Settings
 from ..coder import PictureCoder
 from ..effort import Strategy
-from .forecast import QUANTISERS, Curve, Forecaster, Outlook, is_shown
-from .lookahead import Plan
-from .rate import QP_ZERO, Aim, bounded, check_bitrate, first_guess, fit
+from .forecast import QUANTISERS, Curve, Forecaster, Outlook
+from .lookahead import Lookahead, Plan
+from .rate import QP_ZERO, Aim, bounded, fit
 
 BUFFER_SECONDS = 2.0
 FRAMING = 7  # bytes that a file spends on a frame, about
+_HIGH = 0.95 * BUFFER_SECONDS  # planned for, since forecasts miss
+_SEAM = 0.5  # the most that the buffer holds where two pieces of a file meet
+_SLACK = 0.022  # of the total: a miss that is better left than mended in a few frames
+_INERTIA = 0.002  # of the total: a miss that is worth moving the base by a quantiser
+_HORIZON = 3.0, 20.0  # seconds that a stream of unknown length goes on: as long again, within these
+_LATE = 0.1  # past its claimed end, after which a stream is of unknown length
+_DOUBT = 0.4  # see `Forecaster`
+_DEBT, _CREDIT = 0.8, 0.6  # that the frames ahead can settle, should the stream end with them
+_LARGE = 0.12  # of all that lies ahead: a picture that is worth coding again
+_RETHINK, _TRIES = 3, 3  # quantisers that the base must move by for that; and how often
+_ALL = MAX_LOOKAHEAD
+_REHEARSALS = 0, 0, 2, _ALL, _ALL  # groups to code in each
 
 
 class Steady:
@@ -33,6 +47,9 @@ class Steady:
 
     def quantiser(self, drop: int) -> int:
         return bounded(self.base + drop)
+
+    def prepare(self, coder: PictureCoder, lookahead: Lookahead, last: bool) -> None:
+        """Before plans are taken."""
 
     def code(self, coder: PictureCoder, plan: Plan) -> Iterator[bytes]:
         """The plan's frames."""
@@ -51,123 +68,113 @@ def _where(curve: Curve, value: float) -> float:
 
 
 class Average(Steady):
-    """Keeps the base as steady as the buffer and the total allow.
+    """Keeps the base as steady as the buffer and the total allow."""
 
-    Amounts of data are measured in the seconds that they take to send.
-    """
-
-    # The buffer starts and ends at most this full, so that streams can be joined.
-    _SEAM = 0.4
-    _HIGH = 0.9 * BUFFER_SECONDS  # planned for, since forecasts miss
-    _HORIZON = (
-        3.0,
-        20.0,
-    )  # seconds that the stream is expected to go on: as long again, within these
-    # Debt and credit that the last frames ahead can settle, should the stream end; and as a share.
-    _DEBT, _CREDIT, _SLACK = 0.8, 0.6, 0.02
-    _RETHINK, _RECODES = (
-        3,
-        3,
-    )  # quantisers that make it worth coding a large picture again; how often
-    _LARGE = 0.12  # of all that lies ahead
-    _FIRST_SECONDS = 0.35  # for a first guess at the base
-
-    def __init__(self, settings: Settings, pixels: int, smallest: int) -> None:
+    def __init__(self, settings: Settings, strategy: Strategy, extent: Extent) -> None:
+        super().__init__(settings, strategy)
         assert settings.bitrate
-        check_bitrate(settings, smallest)
-        self._byte_rate, self._smallest = settings.bitrate / 8, smallest
-        self.base = min(
-            max(first_guess(self._FIRST_SECONDS * settings.bitrate / pixels) + 20, 0), 255
-        )
+        self._byte_rate, self._extent = settings.bitrate / 8, extent
         self._key_seconds = settings.keyframe_interval / float(settings.fps)
-        self._forecaster = Forecaster()
-        self._fullness, self._debt, self._elapsed = self._SEAM, 0.0, 0.0
-        # What predicted pictures have lately taken, over how long; and the last key frame.
+        self._forecaster, self._prepared = Forecaster(_DOUBT * self._byte_rate), False
+        self._fullness, self._debt, self._elapsed = _SEAM * extent.follows, 0.0, 0.0
+        # What predicted pictures have lately taken, and over how long.
         self._past, self._past_seconds = np.zeros_like(QUANTISERS), 0.0
-        self._key = np.zeros_like(QUANTISERS)
+
+    def continue_from(self, other: "Average") -> None:
+        """Keeps what is known of the footage, and what is still in the buffer."""
+        self._forecaster = other._forecaster
+        ratio = other._byte_rate / self._byte_rate
+        self._fullness = min(other._fullness * ratio, BUFFER_SECONDS / 2)
+
+    def prepare(self, coder: PictureCoder, lookahead: Lookahead, last: bool) -> None:
+        """Rehearses the first frames, since all that follow inherit their quality.
+
+        A key frame starts the coder afresh, so nothing has to be undone.
+        """
+        if self._prepared or not lookahead.is_due(last):
+            return
+        for groups in _REHEARSALS:
+            before, outlooks = self.base, lookahead.outlooks()
+            for plan in islice(lookahead.preview(), groups * (outlooks[0].role.kind == KEY)):
+                self._rehearse(coder, plan)
+            self.base = self._solve(outlooks, last)[0]
+            lookahead.reweigh(self.step())
+            if groups == _ALL and abs(self.base - before) < _RETHINK:
+                break
+        self._prepared = True
+
+    def _rehearse(self, coder: PictureCoder, plan: Plan) -> None:
+        for shot, drop, outlook in zip(plan.shots, plan.drops, plan.outlooks, strict=False):
+            coder.load(shot)
+            coder.keep(data := coder.code(self.quantiser(drop)))
+            self._forecaster.learn(outlook, self.base, len(data))
 
     def _code_shot(self, coder: PictureCoder, plan: Plan, index: int) -> bytes:
-        outlooks, role = plan.outlooks[index:], plan.shots[index].role
-        if role.kind == REPEAT:
+        outlooks = plan.outlooks[index:]
+        if outlooks[0].role.kind == REPEAT:
             data = coder.code(0)
         else:
-            coder.save_odds()
             data = self._code_picture(coder, plan.drops[index], outlooks, plan.ending)
-        self._account(outlooks[0], len(data) + FRAMING * is_shown(role))
-        if is_shown(role):
-            self._drain(outlooks[0].seconds)
+        self._account(outlooks[0], len(data))
         return data
 
     def _code_picture(
         self, coder: PictureCoder, drop: int, outlooks: list[Outlook], ending: bool
     ) -> bytes:
-        self.base, share = self._solve(outlooks, ending)
-        for tries_left in range(self._RECODES, -1, -1):
-            data = coder.recode(self.quantiser(drop))
-            self._forecaster.learn(outlooks[0], self.base, len(data))
-            if share < self._LARGE or not tries_left:
+        coder.save_odds()
+        base, share = self._solve(outlooks, ending)
+        for _ in range(_TRIES):
+            used, data = base, coder.recode(bounded(base + drop))
+            self._forecaster.learn(outlooks[0], used, len(data))
+            if share < _LARGE or abs((base := self._solve(outlooks, ending)[0]) - used) < _RETHINK:
                 break
-            better, _ = self._solve(outlooks, ending)
-            if abs(better - self.base) < self._RETHINK:
-                break
-            self.base = better
+        self.base, smallest = used, blank_size(coder.sequence)
         room = (BUFFER_SECONDS - self._fullness) * self._byte_rate - FRAMING
-        room -= MAX_HIDDEN * self._smallest * (not is_shown(outlooks[0].role))
-        return fit(coder.recode, Aim(self.quantiser(drop), 0, max(room, self._smallest)), data)[0]
-
-    def _drain(self, seconds: float) -> None:
-        self._fullness = max(self._fullness - seconds, 0)
-        self._debt, self._elapsed = self._debt - seconds, self._elapsed + seconds
-        kept = math.exp(-seconds / self._HORIZON[1])
-        self._past, self._past_seconds = self._past * kept, self._past_seconds * kept + seconds
+        room -= MAX_HIDDEN * smallest * (outlooks[0].role.kind == HIDDEN)
+        return fit(coder.recode, Aim(self.quantiser(drop), 0, max(room, smallest)), data)[0]
 
     def _account(self, outlook: Outlook, size: int) -> None:
-        seconds, curve = size / self._byte_rate, self._forecaster.sizes([outlook])[0]
-        self._fullness, self._debt = self._fullness + seconds, self._debt + seconds
-        curve *= seconds / np.interp(self.base, QUANTISERS, curve)
-        if outlook.role.kind == KEY:
-            self._key = curve
-        else:
-            self._past += curve
+        shown = outlook.role.kind != HIDDEN
+        data, seconds = (size + FRAMING * shown) / self._byte_rate, outlook.seconds * shown
+        self._fullness = max(self._fullness + data - seconds, 0)
+        self._debt, self._elapsed = self._debt + data - seconds, self._elapsed + seconds
+        kept = math.exp(-seconds / _HORIZON[1])
+        self._past, self._past_seconds = self._past * kept, self._past_seconds * kept + seconds
+        if outlook.role.kind != KEY:
+            curve = self._forecaster.sizes([outlook])[0]
+            self._past += curve * data / np.interp(self.base, QUANTISERS, curve)
+        self._forecaster.keep(outlook, self.base)
 
     def _solve(self, outlooks: list[Outlook], ending: bool) -> tuple[float, float]:
         """The base for the pictures ahead, and the first one's share of their bytes."""
-        shown, keys = np.array([(is_shown(o.role), o.role.kind == KEY) for o in outlooks]).T
+        shown, keys = np.array([(o.role.kind != HIDDEN, o.role.kind == KEY) for o in outlooks]).T
         sizes = (self._forecaster.sizes(outlooks) + FRAMING * shown[:, None]) / self._byte_rate
         spans = shown * [outlook.seconds for outlook in outlooks]
-        times = np.cumsum(spans)
-        balance = np.cumsum(sizes, axis=0) - (times - spans)[:, None]
-        # The buffer is as full as the balance has risen since it was last empty.
-        fullness = balance - np.minimum.accumulate(np.minimum(balance - sizes, -self._fullness))
-        debt, lowest = (
-            self._debt + balance[-1] - spans[-1],
-            _where(fullness.max(axis=0), self._HIGH),
-        )
+        balance = np.cumsum(sizes - spans[:, None], axis=0)
+        debt, seconds = self._debt + balance[-1], self._elapsed + spans.sum()
         if ending:
-            base = _where(debt, 0)
-            lowest = max(
-                lowest,
-                min(
-                    _where(fullness[-1], self._SEAM),
-                    _where(debt, -self._SLACK * (self._elapsed + times[-1])),
-                ),
-            )
+            base = self._closing_base(debt, seconds)
         else:
-            key = sizes[keys][-1] if keys.any() else self._key
-            pace = (self._past + sizes[~keys].sum(axis=0)) / max(
-                self._past_seconds + times[-1], 1e-9
-            )
-            base = self._steady_base(
-                debt, pace + key / self._key_seconds, self._elapsed + times[-1]
-            )
-        base = max(base, lowest)
+            key = sizes[keys][-1] if keys.any() else self._forecaster.key / self._byte_rate
+            pace = (self._past + sizes[~keys].sum(axis=0)) / (self._past_seconds + spans.sum())
+            base = self._steady_base(debt, pace + key / self._key_seconds, seconds)
+        # A burst that comes after the buffer has run empty is no reason to save before it.
+        fullness = self._fullness + balance
+        base = max(base, _where((fullness + spans[:, None]).max(axis=0), _HIGH))
+        if ending and self._extent.followed:
+            base = max(base, _where(fullness[-1], max(_SEAM, fullness[-1, -1] + _SEAM / 10)))
         return base, float(np.interp(base, QUANTISERS, sizes[0] / sizes.sum(axis=0)))
+
+    def _closing_base(self, debt: Curve, seconds: float) -> float:
+        """Settles the debt, but ruins no picture for the last few bytes."""
+        miss, inertia = debt / seconds, _INERTIA * (QUANTISERS - self.base) * self._prepared
+        base = min(max(_where(miss - inertia, 0), _where(miss, _SLACK)), _where(miss, -_SLACK))
+        return min(base, max(self.base, _where(miss, miss[-1] + _SLACK / 4)))
 
     def _steady_base(self, debt: Curve, pace: Curve, seconds: float) -> float:
         """`debt` is that after the frames ahead, and `pace` the data of a second after those."""
-        horizon, slack = (
-            min(max(seconds, self._HORIZON[0]), self._HORIZON[1]),
-            self._SLACK * seconds,
-        )
-        base = _where(debt + horizon * (pace - 1), 0)
-        return min(max(base, _where(debt, self._DEBT + slack)), _where(debt, -self._CREDIT - slack))
+        horizon = min(max(seconds, _HORIZON[0]), _HORIZON[1])
+        if (left := (self._extent.seconds or 0) - seconds) > -_LATE:
+            horizon = min(max(left, 0), _HORIZON[1])
+        base, slack = _where(debt + horizon * (pace - 1), 0), _SLACK * seconds
+        return min(max(base, _where(debt, _DEBT + slack)), _where(debt, -_CREDIT - slack))

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..effort import ANCHOR, BETWEEN, KEY_ANCHOR, Preset
 from .cuts import CutDetector
 from .denoise import denoise
 from .flow import FLOW, match
-from .forecast import QUANTISERS, Outlook, detail_of, octaves_of
+from .forecast import NO_BLOCKS, Outlook, census_of, detail_of
 from .groups import Step, group_steps
 from .inherit import Weights, lower_steps, pass_back
 from .rate import LONE_KEY_DROP
@@ -42,6 +43,7 @@ class Lookahead:
     ) -> None:
         self.step, self.forecasting = 1.0, False
         self._strategy, self._masked = preset.strategy, preset.masked
+        self._least_key_drop = round(self._strategy.leaf_shift + LONE_KEY_DROP)
         self._depth, self._key_interval = depth, key_interval
         self._longest = min(self._strategy.group, max(depth // 2, 2))
         self._window = window = Window(*size, depth + self._longest + 2)
@@ -66,15 +68,37 @@ class Lookahead:
 
     def plans(self, last: bool = False) -> Iterator[Plan]:
         """Those that cannot wait; after the `last` frame, all."""
+        while self.is_due(last):
+            plan = self._plan(self._groups[0], self.outlooks() if self.forecasting else [], last)
+            self._given = self._groups.popleft()[0].number + 1
+            yield plan
+
+    def is_due(self, last: bool) -> bool:
+        """Whether `plans` has any."""
         if last:
             self._close_group(self._count - 1)
-        while self._groups and (last or self._count - self._given > self._depth):
-            heavy = self._anchor_weights()
-            shots, drops = zip(*(self._shot(step, heavy) for step in self._groups[0]), strict=True)
-            ahead = self._groups if self.forecasting else ()
-            outlooks = [self._outlook(step, heavy) for steps in ahead for step in steps]
-            self._given = self._groups.popleft()[0].number + 1
-            yield Plan(list(shots), list(drops), outlooks, last)
+        return bool(self._groups) and (last or self._count - self._given > self._depth)
+
+    def outlooks(self) -> list[Outlook]:
+        heavy = self._anchor_weights()
+        return [self._outlook(step, heavy) for steps in self._groups for step in steps]
+
+    def preview(self) -> Iterator[Plan]:
+        """Of all the groups, which stay held. Each has only its own outlooks."""
+        outlooks = iter(self.outlooks())
+        for steps in self._groups:
+            yield self._plan(steps, list(islice(outlooks, len(steps))), False)
+
+    def reweigh(self, step: float) -> None:
+        """Judges all that is held by another step."""
+        self.step, self._weights[:] = step, 1
+        for steps in self._groups:
+            self._weigh(steps)
+
+    def _plan(self, steps: list[Step], outlooks: list[Outlook], last: bool) -> Plan:
+        heavy = self._anchor_weights()
+        shots, drops = zip(*(self._shot(step, heavy) for step in steps), strict=True)
+        return Plan(list(shots), list(drops), outlooks, last)
 
     def _is_cut(self, number: int) -> bool:
         window = self._window
@@ -99,6 +123,11 @@ class Lookahead:
             if role.kind != REPEAT:
                 match(address, number, first, 0)
                 match(address, number, second, 1)
+        self._weigh(steps)
+
+    def _weigh(self, steps: list[Step]) -> None:
+        for number, role, first, second in reversed(steps[1:]):
+            if role.kind != REPEAT:
                 self._pass_back(number, self._own(number), self._own(first), self._own(second))
 
     def _own(self, number: int) -> Weights:
@@ -140,21 +169,21 @@ class Lookahead:
         offsets = np.empty(window.regions, np.int8)
         drop = lower_steps(heavy.get(number, self._own(number)), self._strategy.boost, offsets)
         if role.kind == KEY:  # a still picture gets the quality of its qp
-            drop = min(drop, -round(self._strategy.leaf_shift + LONE_KEY_DROP))
+            drop = min(drop, -self._least_key_drop)
         role = role._replace(varied=self._masked or role.slot != NOT_KEPT)
         return Shot(planes, role, kind, offsets, window.hints[number % window.capacity]), drop
 
     def _outlook(self, step: Step, heavy: dict[int, Weights]) -> Outlook:
         number, role, window = step.number, step.role, self._window
-        seconds, both = (
-            self._seconds[number % window.capacity],
-            window.ring.errors[number % window.capacity],
-        )
+        place, boost = number % window.capacity, self._strategy.boost
+        seconds, both = self._seconds[place], window.ring.errors[place]
         if role.kind == REPEAT:
-            return Outlook(role, seconds, np.zeros_like(QUANTISERS))
+            return Outlook(number, role, seconds, NO_BLOCKS)
+        weights = heavy.get(number, self._own(number))
         if role.kind == KEY:
             errors = detail_of(window.planes(number)[0], window.shape)
+            lack = self._least_key_drop / boost - np.log2(weights).mean()
+            weights = weights * 2 ** max(lack, 0)
         else:
             errors = both[..., 0] if number in heavy else np.minimum(both[..., 0], both[..., 1])
-        weights = heavy.get(number, self._own(number))
-        return Outlook(role, seconds, octaves_of(errors, weights, self._strategy.boost))
+        return Outlook(number, role, seconds, census_of(errors, weights, boost))
