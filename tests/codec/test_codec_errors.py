@@ -98,8 +98,8 @@ def test_two_rates_at_once():
         (None, "NumPy array, not NoneType"),
         ([[[0, 0, 0]]], "NumPy array, not list"),
         (zeros(4, 4, 3, dtype=np.float32), "uint8, not float32"),
-        (zeros(4, 4), r"shape .* not \(4, 4\)"),
-        (zeros(4, 4, 4), r"shape .* not \(4, 4, 4\)"),
+        (zeros(4), r"shape .* not \(4,\)"),
+        (zeros(4, 4, 5), r"shape .* not \(4, 4, 5\)"),
         (zeros(0, 4, 3), "height .* not 0"),
     ],
 )

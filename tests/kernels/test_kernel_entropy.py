@@ -169,6 +169,7 @@ def test_any_bytes_decode_to_values_in_range(rng):
 def test_prices_follow_the_odds():
     worker = Worker()
     write([[SYMBOL, 0, 0]] * 3000, worker.part.coder)  # one context at its most extreme
+    worker.part.coder.odds[SYMBOLS : 2 * SYMBOLS] = np.arange(SYMBOLS)  # and the least odds of all
     update_every_price(worker)
     odds = worker.part.coder.odds.reshape(-1, SYMBOLS)[:CONTEXTS].astype(int)
     bits = np.log2(ODDS_TOTAL / np.diff(odds, append=ODDS_TOTAL)).ravel()

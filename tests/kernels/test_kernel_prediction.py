@@ -178,12 +178,12 @@ def test_copy_block(rng, log):
 
 @pytest.mark.parametrize("log", [2, 3, 4, 5, 6])
 @pytest.mark.parametrize("in_place", [False, True])
-def test_average_blocks(rng, log, in_place):
+def test_average_blocks_rounds_halves_to_even(rng, log, in_place):
     size = 1 << log
     for a, b in sample_pairs(rng, (size, size), (size, size + 13)):
         target = Guarded(rng, size, a if in_place else None)
         run_average(target.pixels, target.pixels if in_place else a, b, log)
-        assert np.array_equal(target.result(), (a.astype(int) + b[:, :size] + 1) // 2)
+        assert np.array_equal(target.result(), np.rint(a / 2 + b[:, :size] / 2))
 
 
 @pytest.mark.parametrize("size", [(16, 16), (64, 128), (208, 80)])

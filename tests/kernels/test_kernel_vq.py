@@ -10,6 +10,7 @@ from hvqvideo.jit import entry
 from hvqvideo.simd import X16, address_of, load, store, struct_at
 from hvqvideo.vq.codebook import BOOK_SIZES, BOOK_STARTS, default_codebook
 from hvqvideo.vq.enlarge import add_enlarged, enlargement
+from hvqvideo.vq.fit import fit_shape, reduction
 from hvqvideo.vq.lookup import (
     DISTRICT,
     NEIGHBOURS,
@@ -22,9 +23,11 @@ from hvqvideo.vq.lookup import (
     last_cell,
     normalise,
 )
-from hvqvideo.vq.shrink import OVERREACH, Pyramid, root_square, shape_of, shrink
+from hvqvideo.vq.shrink import OVERREACH, Pyramid, root_square, shrink, smallest_shape
 
 LOGS = [2, 3, 4, 5]
+
+every_version = pytest.mark.parametrize("version", [1, 2])
 
 
 @entry
@@ -34,8 +37,12 @@ def run_shrink(address, source, guess, log):
 
 
 @entry
-def run_shape_of(address, square, shape):
-    store(address_of(shape), shape_of(struct_at(address, Pyramid), square))
+def run_shape_of(address, square, log, version, shape):
+    pyramid = struct_at(address, Pyramid)
+    if log == 2:
+        store(address_of(shape), smallest_shape(pyramid, square))
+    else:
+        fit_shape(pyramid, square, log, version, address_of(shape))
 
 
 @entry
@@ -61,8 +68,8 @@ def run_best_in_district(address, shape, levels, district, groups, index):
 
 
 @entry
-def run_add_enlarged(pixels, shape, log):
-    add_enlarged(address_of(pixels), pixels.strides[0], address_of(shape), log)
+def run_add_enlarged(pixels, shape, log, version):
+    add_enlarged(address_of(pixels), pixels.strides[0], address_of(shape), log, version)
 
 
 @entry
@@ -70,12 +77,23 @@ def run_add_leaf(part, leaf, pixels, log):
     add_leaf(struct_at(part, Slice), struct_at(leaf, Leaf), address_of(pixels), log)
 
 
+def check_shape(pyramid, square, errors):
+    """In 16ths. A fit rounds each of eight rows, and then their sums."""
+    side, shape = len(errors), np.empty((4, 4), np.int16)
+    for version in (1, 2):
+        run_shape_of(pyramid.address, square, side.bit_length() - 1, version, shape)
+        if side == 4:
+            assert np.array_equal(shape, 16 * errors)
+        else:
+            means, matrix = square_sums(errors, side // 8) * 64 / side**2, reduction(side, version)
+            assert abs(shape - 16 * matrix @ means @ matrix.T).max() < 4
+
+
 def check_square(pyramid, square, errors):
     """Returns the most that the shape of this square, or of one inside it, holds."""
-    side, shape = len(errors), np.empty((4, 4), np.int16)
+    side = len(errors)
     expected = square_sums(errors, side // 4) * 256 // side**2
-    run_shape_of(pyramid.address, square, shape)
-    assert np.array_equal(shape, expected)
+    check_shape(pyramid, square, errors)
     assert pyramid.energies[square] == (errors**2).sum()
     assert pyramid.coarse[square] == (expected**2).sum() * side**2 // 4096
     quarters = [part for half in np.vsplit(errors, 2) for part in np.hsplit(half, 2)] * (side > 4)
@@ -168,18 +186,32 @@ def doubled(shape, size):
 
 
 @pytest.mark.parametrize("log", LOGS)
-def test_enlargement_is_repeated_doubling_and_keeps_the_means(rng, log):
-    shape, matrix = rng.normal(size=(4, 4)), enlargement(1 << log)
+def test_format_1s_enlargement_is_repeated_doubling_and_keeps_the_means(rng, log):
+    shape, matrix = rng.normal(size=(4, 4)), enlargement(1 << log, 1)
     large = matrix @ shape @ matrix.T
     np.testing.assert_allclose(large, doubled(shape, 1 << log), atol=1e-12)
     np.testing.assert_allclose(square_sums(large, 1 << (log - 2)) / 4 ** (log - 2), shape)
 
 
-def with_shape(pixels, shape):
+@pytest.mark.parametrize("log", LOGS)
+def test_format_2s_enlargement_keeps_lengths_angles_and_flatness(log):
+    matrix = enlargement(1 << log, 2)
+    np.testing.assert_allclose(matrix.T @ matrix, np.eye(4) * 2 ** (log - 2), atol=1e-12)
+    np.testing.assert_allclose(matrix.sum(axis=1), 1)
+
+
+@every_version
+@pytest.mark.parametrize("size", [8, 16, 32])
+def test_reduction_undoes_enlargement(size, version):
+    means = enlargement(size, version).reshape(8, -1, 4).mean(axis=1)
+    np.testing.assert_allclose(reduction(size, version) @ means, np.eye(4), atol=1e-12)
+
+
+def with_shape(pixels, shape, version):
     """In the format's integers."""
 
     def mixed(values):
-        weights = (16384 * enlargement(len(pixels))).astype(int)
+        weights = np.rint(16384 * enlargement(len(pixels), version)).astype(int)
         return ((values[None] * weights[:, None] + (1 << 14)) >> 15).sum(axis=2)
 
     shape = shape.astype(int)
@@ -187,16 +219,17 @@ def with_shape(pixels, shape):
     return np.clip(pixels + change, 0, 255)
 
 
+@every_version
 @pytest.mark.parametrize("log", LOGS)
-def test_add_enlarged(rng, log):
-    size = 1 << log
+def test_add_enlarged(rng, log, version):
+    size, matrix = 1 << log, enlargement(1 << log, version)
     extremes = rng.choice([-32768, 32767], (40, 4, 4))
     for shape in np.vstack([rng.integers(-8000, 8000, (20, 4, 4)), extremes]).astype(np.int16):
         for pixels in samples(rng, size, size):
             target = Guarded(rng, size, pixels)
-            run_add_enlarged(target.pixels, shape, log)
-            assert np.array_equal(target.result(), with_shape(pixels, shape))
-            exact = np.clip(pixels + doubled(shape / 64, size), 0, 255)
+            run_add_enlarged(target.pixels, shape, log, version)
+            assert np.array_equal(target.result(), with_shape(pixels, shape, version))
+            exact = np.clip(pixels + matrix @ shape @ matrix.T / 64, 0, 255)
             assert abs(target.result() - exact).max() < 0.75
 
 
@@ -219,8 +252,10 @@ def fill_leaf(rng, leaf, step, log, extreme):
 
 @pytest.mark.parametrize("log", LOGS)
 @pytest.mark.parametrize("step", [20, 700, 31835])
-def test_add_leaf(rng, log, step):
+@every_version
+def test_add_leaf(rng, log, step, version):
     scene, leaf = Scene(rng, 16, 16), Leaf()
+    scene.picture.version = version
     scene.part.plane, plane = 1, scene.planes[1]
     for extreme in [False, True] * 10:
         shape = fill_leaf(rng, leaf, step, log, extreme)
@@ -228,4 +263,4 @@ def test_add_leaf(rng, log, step):
             target = Guarded(rng, 1 << log, pixels)
             scene.part.step, plane.stride = step, target.stride
             run_add_leaf(scene.part.address, leaf.address, target.pixels, log)
-            assert np.array_equal(target.result(), with_shape(pixels, shape))
+            assert np.array_equal(target.result(), with_shape(pixels, shape, version))
