@@ -30,13 +30,15 @@ from hvqvideo.container import syntax
 from hvqvideo.container.muxer import Muxer
 from hvqvideo.container.packets import SoundPacket, SoundTrack
 from hvqvideo.container.reader import PacketReader
-from hvqvideo.settings import PRESETS, thread_count
-from hvqvideo.vq.codebook import Codebook, default_codebook
+from hvqvideo.settings import FORMAT_VERSION, PRESETS, thread_count
+from hvqvideo.vq.codebook import Codebook, default_codebook, load_codebook
 
 SIZES = (1, 1), (7, 5), (16, 16), (33, 18), (40, 40), (70, 9), (24, 66)
+AWKWARD_SIZES = (1, 300), (2100, 2), (15, 17), (65, 63), (129, 97), (257, 130)
 QPS = 0, 22, 38, 51
-SLICED_SIZE = 64, 1088  # tall enough to be coded in several slices
-FRAMES = 4
+MODES = {"format_version": 1}, {}, {"lookahead": 16}
+SLICED_SIZE = 1760, 512  # large enough to be coded in several slices
+FRAMES = 6
 CASES_PER_CLIP = 100  # in a row, since a change of size costs the decoder more than a frame does
 SMALL_AREA = 1 << 14
 OPUS_HEAD = b"OpusHead\x01\x02\x38\x01\x80\xbb\0\0\0\0\0"
@@ -64,11 +66,32 @@ def make_frames(width, height, rng):
         yield hvq.Frame.from_planes(luma, luma[::2, ::2].copy(), 255 - luma[::2, ::2])
 
 
-def make_clip(size, qp, preset, threads=1):
-    encoder = hvq.Encoder(*size, qp=qp, preset=preset, threads=threads)
-    frames = [encoder.encode(frame) for frame in make_frames(*size, np.random.default_rng(qp))]
+def violent_frames(width, height, rng):
+    """A rough scene that is seen from a point that leaps, speeds up, and now and then stops."""
+    scene = rng.integers(0, 256, (40, 40), np.uint8).repeat(rng.integers(1, 30), 0).repeat(9, 1)
+    place, speed = np.zeros((2, 2), int)
+    for _ in range(rng.integers(1, 40)):
+        speed = speed * (rng.random() < 0.8) + rng.integers(-1, 2, 2) * rng.choice((1, 20, 250))
+        place = place + speed
+        rows, columns = np.ogrid[:height, :width]
+        luma = scene[(rows + place[0]) % len(scene), (columns + place[1]) % scene.shape[1]]
+        yield hvq.Frame.from_planes(luma, luma[::2, ::2].copy(), 255 - luma[::2, ::2])
+
+
+def encoded(frames, **options):
+    file = io.BytesIO()
+    with hvq.open(file, "w", threads=1, **options) as video:
+        for frame in frames:
+            video.write(frame)
+    return [packet.data for packet in PacketReader(io.BytesIO(file.getvalue())).frames()]
+
+
+def make_clip(size, qp, preset, mode):
+    frames = encoded(make_frames(*size, np.random.default_rng(qp)), qp=qp, preset=preset, **mode)
     frames[1:] = itertools.takewhile(lambda data: not header.is_keyframe(data), frames[1:])
-    muxer = Muxer(25, sound=SoundTrack(OPUS_HEAD, 0))
+    muxer = Muxer(
+        25, sound=SoundTrack(OPUS_HEAD, 0), version=header.read_sequence(frames[0]).version
+    )
     stream = muxer.header
     for number, data in enumerate(frames * 2):
         stream += muxer.frame(data) + muxer.sound(SoundPacket(b"\xfc", 1920 * number, 960))
@@ -81,8 +104,11 @@ def make_clip(size, qp, preset, threads=1):
 
 
 def make_clips():
-    small = [make_clip(size, qp, preset) for size in SIZES for qp in QPS for preset in PRESETS]
-    return [*small, make_clip(SLICED_SIZE, 38, "live", threads=4)]
+    """In a mixed order, so that a short run meets every sort."""
+    recipes = list(itertools.product(SIZES, QPS, PRESETS, MODES))
+    random.Random(0).shuffle(recipes)
+    sliced = [(SLICED_SIZE, 38, "live", mode) for mode in MODES]
+    return [make_clip(*recipe) for recipe in sliced + recipes]
 
 
 def mutate(data, rng):
@@ -113,9 +139,26 @@ def relinked(frame, old_key, new_key):
     """A predicted frame names its key frame by a checksum, which is made good here."""
     if header.is_keyframe(frame):
         return frame
-    link, quantiser, end = header.read_predicted(frame)
+    link = int.from_bytes(frame[: header.LINK_BYTES])
     link += header.first_link(new_key) - header.first_link(old_key)
-    return header.write_predicted(link & header.LINK_MASK, quantiser) + frame[end:]
+    return (link & header.LINK_MASK).to_bytes(header.LINK_BYTES) + frame[header.LINK_BYTES :]
+
+
+def recast(frame, rng):
+    """A predicted frame's slices under other headers, after any number of hidden pictures."""
+    link, rest = frame[: header.LINK_BYTES], frame[header.LINK_BYTES + rng.choice((2, 3)) :]
+    kinds = [header.HIDDEN] * rng.choice((0, 0, 1, 2, header.MAX_HIDDEN, header.MAX_HIDDEN + 1))
+    for kind in *kinds, rng.choice((header.PLAIN, header.SHOWN, header.SHOWN, header.REPEAT)):
+        slots = rng.choices(range(header.SLOTS + 1), [8] * header.SLOTS + [1], k=3)
+        role = header.Role(
+            kind, *slots, rng.randrange(4), rng.random() < 0.5, rng.choice(EDGE_BYTES)
+        )
+        if kind == header.REPEAT:
+            return link + header.write_role(header.Role(kind, role.slot), 0, FORMAT_VERSION)
+        slices = rng.choice((rest, b"", b""))
+        link += header.write_role(role, rng.randrange(256), FORMAT_VERSION)
+        link += header.write_length(len(slices)) * (kind == header.HIDDEN) + slices
+    return link
 
 
 def is_affordable(frame, rng):
@@ -134,17 +177,20 @@ class Fuzzer:
     def __init__(self, clips, encode):
         self.clips, self.encode = clips, encode
         self.decoders = hvq.Decoder(threads=1), hvq.Decoder(threads=2)
-        files = [default_codebook().to_bytes(decoder_only=only) for only in (True, False)]
+        books = map(default_codebook, range(1, FORMAT_VERSION + 1))
+        files = [book.to_bytes(decoder_only=only) for book in books for only in (True, False)]
         self.codebooks = [(file, zlib.decompress(file[CODEBOOK_HEADER_BYTES:])) for file in files]
 
     def warm_up(self):
-        for frame in self.clips[-1].frames:
+        for frame in self.clips[0].frames:
             self.decoders[1].decode(frame)
-        self.use_codebook(default_codebook(), self.clips[0], random.Random(0))
+        for mode in MODES if self.encode else ():
+            encoded(make_frames(32, 32, np.random.default_rng(0)), **mode)
 
     def run(self, seed, number):
         rng = random.Random(seed << 40 | number)
-        (target,) = rng.choices((self.frame, self.container, self.codebook), (94, 5, 1))
+        targets = self.frame, self.container, self.codebook, self.footage
+        (target,) = rng.choices(targets, (94, 5, 1, self.encode))
         try:
             target(self.clips[number // CASES_PER_CLIP % len(self.clips)], rng)
         except hvq.HvqError:
@@ -163,10 +209,11 @@ class Fuzzer:
         # Another clip's frame is well formed, but for another size and step.
         donor = rng.choice(self.clips) if rng.random() < 0.1 else clip
         key, original = clip.frames[0], donor.frames[min(place, len(donor.frames) - 1)]
-        mutant = mutate(relinked(original, donor.frames[0], key), rng)
+        mutant = relinked(original, donor.frames[0], key)
+        mutant = (recast if place and rng.random() < 0.2 else mutate)(mutant, rng)
         if is_affordable(mutant, rng):
-            decoder.decode(mutant)
-            for frame in clip.frames[place + 1 : place + 2]:
+            (decoder._pass_over if rng.random() < 0.1 else decoder.decode)(mutant)
+            for frame in clip.frames[place + 1 : place + 3]:
                 decoder.decode(relinked(frame, key, key if place else mutant))
 
     def container(self, clip, rng):
@@ -195,8 +242,19 @@ class Fuzzer:
             assert times == sorted(set(times)) and len(times) <= len(packets) == len(video)
             assert video.damage or len(times) == len(packets), "frames were lost in silence"
 
+    def footage(self, clip, rng):
+        size = rng.choice(SIZES + AWKWARD_SIZES)
+        frames = list(violent_frames(*size, np.random.default_rng(rng.getrandbits(32))))
+        rate = rng.choice(({"qp": rng.choice(QPS)}, {"bitrate": rng.choice((1e4, 1e6))}))
+        mode = rng.choice((*MODES, {"lookahead": rng.randint(1, 40)}))
+        try:
+            packets = encoded(frames, preset=rng.choice(PRESETS), **rate, **mode)
+            assert len(list(map(self.decoders[0].decode, packets))) == len(frames)
+        except hvq.HvqError as error:
+            raise AssertionError("good footage was refused") from error
+
     def codebook(self, clip, rng):
-        file, content = self.codebooks[rng.random() < 0.2]
+        file, content = rng.choices(self.codebooks, (4, 1) * FORMAT_VERSION)[0]
         if rng.random() < 0.1:
             file = mutate(file, rng)
         else:
@@ -208,14 +266,14 @@ class Fuzzer:
 
     def use_codebook(self, codebook, clip, rng):
         decoder = hvq.Decoder(threads=1, codebook=codebook)
-        key = clip.frames[0].replace(default_codebook().identity, codebook.identity, 1)
+        sequence = header.read_sequence(clip.frames[0])
+        identity = load_codebook(codebook, sequence.version).identity
+        key = clip.frames[0].replace(sequence.codebook, identity, 1)
         for frame in key, *clip.frames[1:]:
             decoder.decode(relinked(frame, clip.frames[0], key))
         if self.encode and codebook.tables is not None:
             options = {"qp": rng.choice(QPS), "preset": rng.choice(PRESETS), "codebook": codebook}
-            encoder = hvq.Encoder(32, 32, threads=1, **options)
-            for frame in make_frames(32, 32, np.random.default_rng(0)):
-                encoder.encode(frame)
+            encoded(make_frames(32, 32, np.random.default_rng(0)), **options, **rng.choice(MODES))
 
 
 def work(clips, arguments, numbers, current, results):
@@ -265,7 +323,7 @@ def parse_arguments():
         "--encoder",
         action=argparse.BooleanOptionalAction,
         default=True,
-        help="also encode with mutated codebooks, which takes longer to compile",
+        help="also encode violent motion and with mutated codebooks; takes longer to compile",
     )
     return parser.parse_args()
 
@@ -286,6 +344,7 @@ def main():
     tally = sum((results.get() for _ in workers), Counter())
     for target in "frame", "container", "codebook":
         print(f"{target}: {tally[target, 'taken']} taken, {tally[target, 'refused']} refused")
+    print(f"footage: {tally['footage', 'taken']} encoded")
     print(f"{tally.total()} cases in {time.monotonic() - start:.0f} s, and none failed")
     return 0
 
