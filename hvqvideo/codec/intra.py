@@ -5,18 +5,19 @@ from ..simd import (
     I8,
     I16,
     U8,
+    X4,
     X32,
     Order,
     Pointer,
+    Taps,
     Tile,
     Vector,
     convert,
-    interleave,
+    convolve_across,
     load,
     load_tile,
     ramp,
     saturate,
-    scale,
     select,
     shuffle,
     splat,
@@ -24,9 +25,7 @@ from ..simd import (
     store_tile,
     table,
     total,
-    unweave,
     view,
-    weigh,
 )
 from .header import UNIT
 from .pixels import copy_block
@@ -46,6 +45,7 @@ _SHARP = sum(1 << each for each in (FLAT, GRADIENT, HORIZONTAL, VERTICAL))  # th
 
 _FIRST = 64  # where an edge starts in its array; the corner comes just before
 _ROW = 32  # the stride of a prediction in the scratch area
+_LINEAR = Taps("++")
 _CELL = Tile(8, 8)
 _TRANSPOSE = Order(tuple(8 * x + y for y in range(8) for x in range(8)))
 
@@ -152,9 +152,8 @@ def _angle(rows: Pointer, main: Pointer, side: Pointer, log: int, direction: int
         main[-1 - back] = side[min((back * _INVERSES[direction] + 128) >> 8, size) - 1]
     for y in range(size):
         source, share = main + (((y + 1) * slope) >> 5), ((y + 1) * slope) & 31
-        weights = view(splat((share << 8) | (32 - share), I16, X32), I8)
-        sums = weigh(interleave(load(source, X32), load(source + 1, X32)), weights)
-        store(rows + y * _ROW, unweave(scale(sums, 1 << 10)))
+        weights = view(splat((share << 9) | (64 - 2 * share), I16, X4), I8)
+        store(rows + y * _ROW, convolve_across(weights, _LINEAR, source, 0, X32))
 
 
 @inline

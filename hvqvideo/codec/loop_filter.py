@@ -23,7 +23,6 @@ from ..simd import (
     Vector,
     add_saturated,
     convert,
-    interleave,
     join,
     load,
     load_tile,
@@ -40,7 +39,7 @@ from ..simd import (
     unweave,
     view,
     weave,
-    weigh,
+    weigh_around,
 )
 from .state import TILE_BYTES, TREE_LOG, Held, Picture, Plane, Slice
 
@@ -125,7 +124,7 @@ def classify(part: Slice, plane: Plane, strip: int, follows: bool) -> None:
 
 
 @inline
-def _tap(pixels: Pointer, stride: int, tap: int, low: Vector, high: Vector) -> Vector:
+def _tap(pixels: Pointer, stride: int, low: Vector, high: Vector, tap: int) -> Vector:
     place = pixels + (_TAP_PLACES[2 * tap] * stride + _TAP_PLACES[2 * tap + 1])
     return minimum(maximum(load_tile(place, stride, _TWO_ROWS), low), high)
 
@@ -135,14 +134,20 @@ def _filter_rows(pixels: Pointer, stride: int, left: Pointer, right: Pointer, li
     """Two rows of two cells, with the weights for each cell."""
     centre = load_tile(pixels, stride, _TWO_ROWS)
     low, high = subtract_saturated(centre, limit), add_saturated(centre, limit)
-    end = 16 * _TAP_COUNT
-    sums = weave(centre) * view(join(load(left + end, X32), load(right + end, X32)), I16)
-    for tap in range(0, _TAP_COUNT, 2):  # the sums may wrap around on the way
-        weights = join(load(left + 16 * tap, X32), load(right + 16 * tap, X32))
-        first = _tap(pixels, stride, tap, low, high)
-        second = _tap(pixels, stride, tap + 1, low, high)
-        sums -= weigh(interleave(first, second), weights)
-    return unweave(weave(centre) + scale(sums, -(1 << 8)))
+    sums = weigh_around(
+        centre,
+        left,
+        right,
+        _tap(pixels, stride, low, high, 0),
+        _tap(pixels, stride, low, high, 1),
+        _tap(pixels, stride, low, high, 2),
+        _tap(pixels, stride, low, high, 3),
+        _tap(pixels, stride, low, high, 4),
+        _tap(pixels, stride, low, high, 5),
+        _tap(pixels, stride, low, high, 6),
+        _tap(pixels, stride, low, high, 7),
+    )
+    return unweave(weave(centre) + scale(sums, 1 << 8))
 
 
 @inline
@@ -165,10 +170,12 @@ def filter_strip(part: Slice, plane: Plane, strip: int, strength: int, held: Hel
             held.places[count] = place = strip * STRIP_ROWS * stride + 8 * cell
             limit = clip_limit(plane.steps[levels[(8 * cell) >> region_log]], strength)
             left, right = classes[cell] * _CLASS_BYTES, classes[cell + 1] * _CLASS_BYTES
-            for pair in range(2):
-                rows, at = plane.pixels + (place + 2 * pair * stride), weights + pair * _PAIR_BYTES
-                filtered = _filter_rows(rows, stride, at + left, at + right, limit)
-                store(held.pixels + (count * TILE_BYTES + 32 * pair), filtered)
+            rows, left, right = plane.pixels + place, weights + left, weights + right
+            upper = _filter_rows(rows, stride, left, right, limit)
+            lower = _filter_rows(
+                rows + 2 * stride, stride, left + _PAIR_BYTES, right + _PAIR_BYTES, limit
+            )
+            store(held.pixels + count * TILE_BYTES, join(upper, lower))
             count += 1
     held.count = count
 

@@ -18,22 +18,19 @@ from ..simd import (
     U8,
     X16,
     X32,
-    Order,
     Pointer,
-    Tile,
     Vector,
     address_of,
+    alternate,
     convert,
-    join,
     load,
+    load_channels,
     prefetch,
     saturate,
     scale,
-    shuffle,
     splat,
     store,
-    store_tile,
-    unweave,
+    store_channels,
     view,
     weigh,
 )
@@ -45,12 +42,6 @@ _RAISE, _FRACTION = 6, 4  # bits below a sample's unit, going in and coming out
 _EVEN = 1 << _RAISE  # weights for `_weigh_pairs`
 _ODD = _EVEN << 8
 _QUARTERS = (_EVEN + _ODD) // 4
-
-_PACKED = Tile(3 * _RUN)
-_IN_THIRDS = Tile(_RUN, 3)  # in one piece, AVX-512 would store every run across cache lines
-_FIRST, _SECOND, _THIRD = (Order(tuple(range(at, 3 * _RUN, 3))) for at in range(3))
-_INTERLEAVE = Order(tuple(at + _RUN * channel for at in range(_RUN) for channel in range(3)))
-_ALTERNATE = Order(tuple((at & 16) + (at & 1) * 8 + (at & 15) // 2 for at in range(_RUN)))
 
 Triple: TypeAlias = tuple[Vector, Vector, Vector]
 
@@ -122,7 +113,7 @@ def _weigh_pairs(pixels: Vector, weights: int) -> Vector:
 @inline
 def _pixels(even: Vector, odd: Vector) -> Vector:
     """A run from its even and its odd places, which still have their fractions."""
-    return shuffle(unweave(join(even >> _FRACTION, odd >> _FRACTION)), _ALTERNATE)
+    return alternate(even >> _FRACTION, odd >> _FRACTION)
 
 
 @inline
@@ -140,10 +131,9 @@ def _spread(channels: Triple, weights: int) -> Triple:
 @inline
 def _luma_run(image: Pointer, y: Pointer, factors: Pointer) -> Triple:
     """Returns the row's share of each channel's means over 2x2 pixels."""
-    packed = load(image, _PACKED)
+    channels = load_channels(image)
     prefetch(image + _AHEAD)
     prefetch(image + (_AHEAD + 64))
-    channels = shuffle(packed, _FIRST), shuffle(packed, _SECOND), shuffle(packed, _THIRD)
     even, odd = _mix(_spread(channels, _EVEN), factors), _mix(_spread(channels, _ODD), factors)
     store(y, _pixels(even, odd))
     return _spread(channels, _QUARTERS)
@@ -176,7 +166,7 @@ def _image_run(y: Pointer, tints: Triple, image: Pointer, gain: int) -> None:
     even, odd = scale(_weigh_pairs(luma, _EVEN), gain), scale(_weigh_pairs(luma, _ODD), gain)
     a, b, c = tints
     a, b, c = _pixels(even + a, odd + a), _pixels(even + b, odd + b), _pixels(even + c, odd + c)
-    store_tile(image, _RUN, shuffle(join(a, b, c, c), _INTERLEAVE), _IN_THIRDS)
+    store_channels(image, a, b, c)
 
 
 @entry

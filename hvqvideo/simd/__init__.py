@@ -6,7 +6,6 @@ Everything is target-independent LLVM IR, but for `targets`, which has a file fo
 from .arithmetic import (
     add_saturated,
     convert,
-    count_lanes,
     largest,
     maximum,
     minimum,
@@ -18,9 +17,21 @@ from .arithmetic import (
     total,
     true_lanes,
 )
+from .channels import alternate, load_channels, store_channels
+from .filters import convolve, convolve_across, pairs_down, weigh_around
 from .lanes import half_sums, join, pair_sums, shuffle
-from .memory import address_of, load, load_tile, prefetch, store, store_tile, table, view
-from .products import distances, dot_pairs, interleave, scale, unweave, weave, weigh
+from .memory import address_of, load, load_tile, store, store_tile, table, view
+from .products import (
+    add_distances,
+    count_lanes,
+    distances,
+    distances_in,
+    dot_pairs,
+    scale,
+    unweave,
+    weave,
+    weigh,
+)
 from .scalar import (
     atomic_add,
     atomic_load,
@@ -31,6 +42,7 @@ from .scalar import (
     float_bits,
     give_way,
     pause,
+    prefetch,
     trailing_zeros,
 )
 from .structs import Struct, aligned, aligned_copy, array, link, pointer, struct_at
@@ -48,6 +60,7 @@ from .values import (
     X32,
     Order,
     Pointer,
+    Taps,
     Tile,
     Token,
     Vector,
@@ -68,13 +81,16 @@ __all__ = [
     "Order",
     "Pointer",
     "Struct",
+    "Taps",
     "Tile",
     "Token",
     "Vector",
+    "add_distances",
     "add_saturated",
     "address_of",
     "aligned",
     "aligned_copy",
+    "alternate",
     "array",
     "atomic_add",
     "atomic_load",
@@ -82,22 +98,26 @@ __all__ = [
     "bit_length",
     "clamp",
     "convert",
+    "convolve",
+    "convolve_across",
     "count_lanes",
     "distances",
+    "distances_in",
     "divide",
     "dot_pairs",
     "float_bits",
     "give_way",
     "half_sums",
-    "interleave",
     "join",
     "largest",
     "link",
     "load",
+    "load_channels",
     "load_tile",
     "maximum",
     "minimum",
     "pair_sums",
+    "pairs_down",
     "pause",
     "pointer",
     "prefetch",
@@ -108,6 +128,7 @@ __all__ = [
     "shuffle",
     "splat",
     "store",
+    "store_channels",
     "store_tile",
     "struct_at",
     "subtract_saturated",
@@ -119,4 +140,5 @@ __all__ = [
     "view",
     "weave",
     "weigh",
+    "weigh_around",
 ]

@@ -10,7 +10,6 @@ from numba.core import types
 from .lanes import pick
 from .values import (
     BOOL,
-    I64,
     INDEX,
     WORD,
     Builder,
@@ -176,11 +175,6 @@ def total(builder: Builder, value: Value) -> Value:
 def true_lanes(builder: Builder, mask: Value) -> Value:
     """An integer with bit n set where lane n is true."""
     return integer(builder.zext(builder.bitcast(mask.ir, ir.IntType(mask.type.lanes)), WORD))
-
-
-@primitive
-def count_lanes(builder: Builder, mask: Value) -> Value:
-    return from_lane(builder, builder.ctpop(true_lanes(builder, mask).ir), I64)
 
 
 @primitive

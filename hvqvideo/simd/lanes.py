@@ -7,6 +7,8 @@ from llvmlite import ir
 
 from .values import INDEX, Builder, Order, Value, primitive, vector
 
+WOVEN = [start + lane for start in (0, 16, 8, 24) for lane in range(8)]  # its own inverse
+
 
 def pick(builder: Builder, lanes: Iterable[int], first: Any, second: Any = None) -> Any:
     """The given lanes of one IR vector, or of two laid end to end."""
@@ -21,6 +23,16 @@ def concatenate(builder: Builder, parts: list[Any]) -> Any:
         lanes = range(2 * parts[0].type.count)
         parts = [pick(builder, lanes, *parts[at : at + 2]) for at in range(0, len(parts), 2)]
     return parts[0]
+
+
+def split(builder: Builder, lanes: Any, count: int) -> list[Any]:
+    """An IR vector, cut into parts of `count` lanes."""
+    return [pick(builder, range(at, at + count), lanes) for at in range(0, lanes.type.count, count)]
+
+
+def interleave(builder: Builder, a: Any, b: Any) -> Any:
+    """From two IR vectors of 32 lanes, 32 pairs in woven order."""
+    return pick(builder, [lane + side for lane in WOVEN for side in (0, 32)], a, b)
 
 
 @primitive

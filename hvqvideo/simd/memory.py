@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from ..jit.cache import CHECK_BOUNDS
 from .arithmetic import from_lane, to_lane
 from .lanes import concatenate, pick
-from .targets import target
 from .values import (
     ADDRESS,
     WORD,
@@ -71,7 +70,7 @@ def _bounded(builder: Builder, element: Any, address: Any, low: Any, high: Any) 
     return Value(PointerType(element), value)
 
 
-def _advance(builder: Builder, pointer: Value, count: Value) -> Value:
+def advance(builder: Builder, pointer: Value, count: Value) -> Value:
     distance = builder.mul(count.ir, WORD(pointer.type.element.size))
     if not CHECK_BOUNDS:
         return Value(pointer.type, offset(builder, pointer.ir, distance))
@@ -80,7 +79,7 @@ def _advance(builder: Builder, pointer: Value, count: Value) -> Value:
 
 
 def _retreat(builder: Builder, pointer: Value, count: Value) -> Value:
-    return _advance(builder, pointer, integer(builder.neg(count.ir)))
+    return advance(builder, pointer, integer(builder.neg(count.ir)))
 
 
 def access(builder: Builder, pointer: Value, count: int, shape: Any) -> Any:
@@ -97,19 +96,19 @@ def access(builder: Builder, pointer: Value, count: int, shape: Any) -> Any:
 
 
 def _get(builder: Builder, pointer: Value, index: Value) -> Value:
-    element, place = pointer.type.element, _advance(builder, pointer, index)
+    element, place = pointer.type.element, advance(builder, pointer, index)
     if not isinstance(element, Element):
         return Value(StructType(element), access(builder, place, 1, ADDRESS.pointee))
     return from_lane(builder, builder.load(access(builder, place, 1, element.ir), align=1), element)
 
 
 def _set(builder: Builder, pointer: Value, index: Value, number: Value) -> None:
-    element, place = pointer.type.element, _advance(builder, pointer, index)
+    element, place = pointer.type.element, advance(builder, pointer, index)
     builder.store(to_lane(builder, number, element), access(builder, place, 1, element.ir), align=1)
 
 
-overload(operator.add, _advance, (PointerType, types.Integer))
-overload(operator.iadd, _advance, (PointerType, types.Integer))
+overload(operator.add, advance, (PointerType, types.Integer))
+overload(operator.iadd, advance, (PointerType, types.Integer))
 overload(operator.sub, _retreat, (PointerType, types.Integer))
 overload(operator.isub, _retreat, (PointerType, types.Integer))
 overload(operator.getitem, _get, (PointerType, types.Integer))
@@ -152,14 +151,14 @@ def store(builder: Builder, pointer: Value, value: Value) -> None:
     builder.store(value.ir, access(builder, pointer, value.type.lanes, value.ir.type), align=1)
 
 
-def _rows(builder: Builder, pointer: Value, stride: Value, tile: Tile) -> list[Value]:
+def tile_rows(builder: Builder, pointer: Value, stride: Value, tile: Tile) -> list[Value]:
     distances = (integer(builder.mul(stride.ir, WORD(row))) for row in range(tile.rows))
-    return [_advance(builder, pointer, distance) for distance in distances]
+    return [advance(builder, pointer, distance) for distance in distances]
 
 
 @primitive
 def load_tile(builder: Builder, pointer: Value, stride: Value, tile: Tile) -> Value:
-    element, rows = pointer.type.element, _rows(builder, pointer, stride, tile)
+    element, rows = pointer.type.element, tile_rows(builder, pointer, stride, tile)
     parts = [load(builder, row, Tile(tile.width)).ir for row in rows]
     if (bits := tile.width * element.bits) <= 64:  # short rows are best moved as integers
         parts = [builder.bitcast(part, ir.VectorType(ir.IntType(bits), 1)) for part in parts]
@@ -169,13 +168,6 @@ def load_tile(builder: Builder, pointer: Value, stride: Value, tile: Tile) -> Va
 
 @primitive
 def store_tile(builder: Builder, pointer: Value, stride: Value, value: Value, tile: Tile) -> None:
-    for index, row in enumerate(_rows(builder, pointer, stride, tile)):
+    for index, row in enumerate(tile_rows(builder, pointer, stride, tile)):
         lanes = range(index * tile.width, (index + 1) * tile.width)
         store(builder, row, vector(value.type.element, pick(builder, lanes, value.ir)))
-
-
-@primitive
-def prefetch(builder: Builder, pointer: Value) -> None:
-    """Starts fetching a cache line. Any address will do: nothing is read."""
-    address = builder.extract_value(pointer.ir, 0) if CHECK_BOUNDS else pointer.ir
-    target().prefetch(builder, address)

@@ -5,10 +5,9 @@ register: pixels 0-7, 16-23, 8-15, 24-31. In a 16x2 tile, that is the left 8x2 a
 """
 
 from .arithmetic import convert, matched
-from .lanes import pick
+from .lanes import WOVEN, pick
 from .targets import target
-from .targets.generic import WOVEN
-from .values import I16, U8, Builder, Value, primitive, vector
+from .values import I16, I64, U8, Builder, Value, VectorType, primitive, vector
 
 
 @primitive
@@ -23,13 +22,6 @@ def scale(builder: Builder, a: Value, b: Value) -> Value:
     """(a * b + 2**14) >> 15 in 16 or 32 int16 lanes. They must not both be -2**15."""
     _, x, y = matched(builder, a, b)
     return target().scale(builder, vector(I16, x), vector(I16, y))
-
-
-@primitive
-def interleave(builder: Builder, a: Value, b: Value) -> Value:
-    """From two vectors of 32 pixels, 32 pairs in woven order."""
-    lanes = [lane + side for lane in WOVEN for side in (0, 32)]
-    return vector(U8, pick(builder, lanes, a.ir, b.ir))
 
 
 @primitive
@@ -53,4 +45,23 @@ def unweave(builder: Builder, sums: Value) -> Value:
 @primitive
 def distances(builder: Builder, a: Value, b: Value) -> Value:
     """Of 32 pixels, the absolute differences summed by eights, as four int64."""
-    return target().distances(builder, a, b)
+    zeros = vector(I64, VectorType(I64, 4).ir(None))
+    return distances_in(builder, add_distances(builder, zeros, a, b))
+
+
+@primitive
+def add_distances(builder: Builder, tally: Value, a: Value, b: Value) -> Value:
+    """Adds `distances` to a tally, at most 128 times. A tally starts as four int64 zeros."""
+    return target().add_distances(builder, tally, a, b)
+
+
+@primitive
+def distances_in(builder: Builder, tally: Value) -> Value:
+    """The four sums that a tally stands for."""
+    return target().distances_in(builder, tally)
+
+
+@primitive
+def count_lanes(builder: Builder, mask: Value) -> Value:
+    """How many of 16 lanes are true."""
+    return target().count_lanes(builder, mask)

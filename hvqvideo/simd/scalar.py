@@ -1,5 +1,6 @@
-"""Operations on single integers that Python lacks, or that Numba makes slow."""
+"""Operations on single integers and addresses that Python lacks, or that Numba makes slow."""
 
+from ..jit.cache import CHECK_BOUNDS
 from .memory import access
 from .targets import target
 from .values import BOOL, INDEX, WORD, Builder, Value, integer, intrinsic, primitive
@@ -49,6 +50,13 @@ def atomic_load(builder: Builder, word: Value) -> Value:
 @primitive
 def atomic_store(builder: Builder, word: Value, value: Value) -> None:
     builder.atomic_rmw("xchg", access(builder, word, 1, WORD), value.ir, "seq_cst")
+
+
+@primitive
+def prefetch(builder: Builder, pointer: Value) -> None:
+    """Starts fetching a cache line. Any address will do: nothing is read."""
+    address = builder.extract_value(pointer.ir, 0) if CHECK_BOUNDS else pointer.ir
+    target().prefetch(builder, address)
 
 
 @primitive

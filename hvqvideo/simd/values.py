@@ -70,6 +70,17 @@ class Order(Token):
     lanes: tuple[int, ...]
 
 
+@dataclass(frozen=True)
+class Taps(Token):
+    """For `convolve`: what is known of each weight. It is "+" or "-" for its sign, or "1"."""
+
+    signs: str
+
+    @property
+    def count(self) -> int:
+        return len(self.signs)
+
+
 U8, U16, F32, BOOL = Element("u", 8), Element("u", 16), Element("f", 32), Element("b", 1)
 I8, I16, I32, I64 = (Element("i", bits) for bits in (8, 16, 32, 64))
 X4, X8, X16, X32 = (Tile(width) for width in (4, 8, 16, 32))

@@ -15,8 +15,9 @@ from ...simd import (
     Pointer,
     Tile,
     Vector,
+    add_distances,
     convert,
-    distances,
+    distances_in,
     dot_pairs,
     half_sums,
     load,
@@ -45,8 +46,10 @@ def _distance(source: Pointer, guess: Pointer, stride: int, size: int, tile: Til
             for row in range(0, 8, tile.rows):
                 y = top + row
                 wanted = load_tile(source + (y * UNIT + x), UNIT, tile)
-                sums += distances(wanted, load_tile(guess + (y * stride + x), stride, tile))
-    return total(sums)
+                sums = add_distances(
+                    sums, wanted, load_tile(guess + (y * stride + x), stride, tile)
+                )
+    return total(distances_in(sums))
 
 
 @kernel
@@ -107,8 +110,8 @@ def _rough_costs(
     sums = splat(0, I64, X4)
     for y in range(8):
         wanted = load_tile(source + y * UNIT, 8 * UNIT, _MEDIUM)
-        sums += distances(wanted, load_tile(guess + y * stride, 8 * stride, _MEDIUM))
-    sizes = convert(shuffle(view(sums, I32), _EACH_TWICE), F32)
+        sums = add_distances(sums, wanted, load_tile(guess + y * stride, 8 * stride, _MEDIUM))
+    sizes = convert(shuffle(view(distances_in(sums), I32), _EACH_TWICE), F32)
     return _bent(worker, sizes * sizes * (weight * worker.effort.rough / 64))
 
 

@@ -1,16 +1,38 @@
 """The table of operations, in IR that suits any processor. Their primitives describe them."""
 
 import sys
+from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
 
-from ..arithmetic import convert, maximum, minimum, saturate
-from ..lanes import concatenate, pair_sums, pick
-from ..values import I16, I32, I64, INDEX, U8, Builder, Element, Value, intrinsic, vector
+from ..arithmetic import convert, from_lane, maximum, minimum, saturate, true_lanes
+from ..lanes import WOVEN, concatenate, interleave, pair_sums, pick, split
+from ..memory import advance, load, load_tile, store_tile
+from ..values import (
+    I8,
+    I16,
+    I32,
+    I64,
+    INDEX,
+    U8,
+    U16,
+    WORD,
+    X32,
+    Builder,
+    Element,
+    Taps,
+    Tile,
+    Value,
+    integer,
+    intrinsic,
+    vector,
+)
 
-WOVEN = [start + lane for start in (0, 16, 8, 24) for lane in range(8)]  # its own inverse
+WEIGHT_BITS = 6  # the weights of `convolve` add up to 2**6
+RUN = 32  # pixels
 
 
 class Generic:
@@ -35,12 +57,70 @@ class Generic:
     def unweave(self, builder: Builder, sums: Value) -> Value:
         return saturate(builder, vector(I16, pick(builder, WOVEN, sums.ir)), U8)
 
-    def distances(self, builder: Builder, a: Value, b: Value) -> Value:
+    def add_distances(self, builder: Builder, tally: Value, a: Value, b: Value) -> Value:
+        """Here each int64 of a tally is four uint16, which `distances_in` adds up."""
         apart = builder.sub(maximum(builder, a, b).ir, minimum(builder, a, b).ir)
-        sums = convert(builder, vector(U8, apart), I16)
-        for _ in range(3):
-            sums = pair_sums(builder, sums)
-        return convert(builder, sums, I64)
+        sums = self.add_neighbours(builder, vector(U8, apart)).ir
+        sums = builder.add(builder.bitcast(tally.ir, sums.type), sums)
+        return vector(I64, builder.bitcast(sums, tally.ir.type))
+
+    def distances_in(self, builder: Builder, tally: Value) -> Value:
+        sums = vector(U16, builder.bitcast(tally.ir, ir.VectorType(U16.ir, 16)))
+        return vector(I64, self.add_neighbours(builder, self.add_neighbours(builder, sums)).ir)
+
+    def count_lanes(self, builder: Builder, mask: Value) -> Value:
+        return from_lane(builder, builder.ctpop(true_lanes(builder, mask).ir), I64)
+
+    # Here pairs are two tiles end to end, and are weighed one tile at a time.
+
+    def pairs_across(
+        self, builder: Builder, source: Value, pitch: Value, first: int, tile: Tile
+    ) -> Value:
+        starts = (moved(builder, source, tap) for tap in (first, first + 1))
+        return _two_tiles(builder, starts, pitch, tile)
+
+    def pairs_down(self, builder: Builder, source: Value, pitch: Value, tile: Tile) -> Value:
+        return _two_tiles(builder, (source, advance(builder, source, pitch)), pitch, tile)
+
+    def convolve(self, builder: Builder, weights: Value, taps: Taps, pairs: list[Value]) -> Value:
+        tiles = [tile for pair in pairs for tile in halves(builder, pair.ir)]
+        factors = convert(builder, weights, I16).ir
+        sums = ir.VectorType(I16.ir, RUN)(1 << (WEIGHT_BITS - 1))
+        for tap, (sign, tile) in enumerate(zip(taps.signs, tiles, strict=True)):
+            term = builder.zext(tile, sums.type)
+            if sign != "1":
+                term = builder.mul(term, pick(builder, [tap] * RUN, factors))
+            sums = builder.add(sums, term)
+        sums = builder.ashr(sums, sums.type(WEIGHT_BITS))
+        return self.unweave(builder, vector(I16, pick(builder, WOVEN, sums)))
+
+    def weigh_around(
+        self, builder: Builder, centre: Value, cells: list[Value], neighbours: list[Value]
+    ) -> Value:
+        """The centre is taken away once, by the total of its weights. Sums may wrap on the way."""
+        terms = []
+        for tap in range(0, len(neighbours), 2):
+            pairs = vector(U8, interleave(builder, neighbours[tap].ir, neighbours[tap + 1].ir))
+            terms.append(self.weigh(builder, pairs, cell_weights(builder, cells, tap)).ir)
+        sums = reduce(builder.add, terms)
+        totals = builder.bitcast(cell_weights(builder, cells, len(neighbours)).ir, sums.type)
+        woven = builder.zext(pick(builder, WOVEN, centre.ir), sums.type)
+        return vector(I16, builder.sub(sums, builder.mul(woven, totals)))
+
+    def load_channels(self, builder: Builder, image: Value) -> list[Any]:
+        packed = load(builder, image, Tile(3 * RUN)).ir
+        return [pick(builder, range(channel, 3 * RUN, 3), packed) for channel in range(3)]
+
+    def store_channels(self, builder: Builder, image: Value, channels: list[Any]) -> None:
+        order = [at + RUN * channel for at in range(RUN) for channel in range(3)]
+        packed = pick(builder, order, concatenate(builder, [*channels, channels[-1]]))
+        # In one piece, AVX-512 would store every run across cache lines.
+        store_tile(builder, image, integer(WORD(RUN)), vector(U8, packed), Tile(RUN, 3))
+
+    def alternate(self, builder: Builder, even: Value, odd: Value) -> Value:
+        pixels = self.unweave(builder, vector(I16, concatenate(builder, [even.ir, odd.ir])))
+        order = [(at & 16) + (at & 1) * 8 + (at & 15) // 2 for at in range(RUN)]
+        return vector(U8, pick(builder, order, pixels.ir))
 
     def prefetch(self, builder: Builder, address: Any) -> None:
         read, nearest_cache, data = INDEX(0), INDEX(3), INDEX(1)
@@ -54,11 +134,18 @@ class Generic:
         shape = ir.FunctionType(INDEX, [])
         builder.call(cgutils.get_or_insert_function(builder.module, shape, name), [])
 
+    # What the operations are made of.
+
+    def add_neighbours(self, builder: Builder, value: Value) -> Value:
+        """Each two unsigned lanes summed into one of twice the width."""
+        bits = value.type.element.bits
+        shape = ir.VectorType(ir.IntType(2 * bits), value.type.lanes // 2)
+        both = builder.bitcast(value.ir, shape)
+        low, high = builder.and_(both, shape((1 << bits) - 1)), builder.lshr(both, shape(bits))
+        return vector(Element("u", 2 * bits), builder.add(low, high))
+
     def registers(self, builder: Builder, lanes: Any) -> list[Any]:
-        """An IR vector, cut into whole registers."""
-        count = self.register_bits // lanes.type.element.width
-        starts = range(0, lanes.type.count, count)
-        return [pick(builder, range(at, at + count), lanes) for at in starts]
+        return split(builder, lanes, self.register_bits // lanes.type.element.width)
 
     def each_register(self, builder: Builder, name: str, element: Element, *operands: Any) -> Value:
         """One instruction, `llvm.<name>`, on each register's worth of the IR operands."""
@@ -73,6 +160,19 @@ def widened_product(builder: Builder, a: Value, b: Value, element: Element) -> V
 
 
 def halves(builder: Builder, lanes: Any) -> list[Any]:
-    """The first and the second half of an IR vector."""
-    half = lanes.type.count // 2
-    return [pick(builder, range(at, at + half), lanes) for at in (0, half)]
+    return split(builder, lanes, lanes.type.count // 2)
+
+
+def moved(builder: Builder, pointer: Value, count: int) -> Value:
+    return advance(builder, pointer, integer(WORD(count)))
+
+
+def cell_weights(builder: Builder, cells: list[Value], tap: int) -> Value:
+    """For `weigh_around`: both cells' weights for this neighbour and the next."""
+    parts = [load(builder, moved(builder, cell, 16 * tap), X32).ir for cell in cells]
+    return vector(I8, concatenate(builder, parts))
+
+
+def _two_tiles(builder: Builder, starts: Iterable[Value], pitch: Value, tile: Tile) -> Value:
+    tiles = [load_tile(builder, start, pitch, tile).ir for start in starts]
+    return vector(U8, concatenate(builder, tiles))

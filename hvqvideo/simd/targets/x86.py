@@ -1,11 +1,14 @@
 """x86-64 with SSSE3, and with AVX2, which has the same instructions at twice the width."""
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import binding, ir
 
-from ..values import I16, I32, I64, U8, Builder, Value, intrinsic
-from .generic import Generic, halves
+from ..lanes import WOVEN, concatenate, interleave, pick
+from ..memory import load, tile_rows
+from ..values import I8, I16, I32, I64, U8, X16, Builder, Taps, Tile, Value, intrinsic, vector
+from .generic import RUN, WEIGHT_BITS, Generic, halves, moved
 
 _BYTE_SHUFFLE = f"""
 define <32 x i8> @probe(<32 x i8> %bytes) {{
@@ -32,8 +35,38 @@ class Ssse3(Generic):
     def unweave(self, builder: Builder, sums: Value) -> Value:
         return self.each_register(builder, self.packuswb, U8, *halves(builder, sums.ir))
 
-    def distances(self, builder: Builder, a: Value, b: Value) -> Value:
-        return self.each_register(builder, self.psadbw, I64, a.ir, b.ir)
+    def add_distances(self, builder: Builder, tally: Value, a: Value, b: Value) -> Value:
+        sums = self.each_register(builder, self.psadbw, I64, a.ir, b.ir)
+        return vector(I64, builder.add(tally.ir, sums.ir))
+
+    def distances_in(self, builder: Builder, tally: Value) -> Value:
+        return tally
+
+    # Here pairs are neighbouring bytes, in woven order, as `weigh` takes them.
+
+    def pairs_across(
+        self, builder: Builder, source: Value, pitch: Value, first: int, tile: Tile
+    ) -> Value:
+        """Each run of 8 pixels finds all of its taps in 16 bytes, which are loaded once."""
+        rows = tile_rows(builder, source, pitch, tile)
+        runs = [moved(builder, rows[at // tile.width], at % tile.width) for at in WOVEN[::8]]
+        windows = concatenate(builder, [load(builder, run, X16).ir for run in runs])
+        lanes = [16 * (at // 8) + at % 8 + first + side for at in range(RUN) for side in (0, 1)]
+        return vector(U8, pick(builder, lanes, windows))
+
+    def pairs_down(self, builder: Builder, source: Value, pitch: Value, tile: Tile) -> Value:
+        tiles = super().pairs_down(builder, source, pitch, tile)
+        return vector(U8, interleave(builder, *halves(builder, tiles.ir)))
+
+    def convolve(self, builder: Builder, weights: Value, taps: Taps, pairs: list[Value]) -> Value:
+        twos = builder.bitcast(weights.ir, ir.VectorType(I16.ir, weights.type.lanes // 2))
+        terms = []
+        for at, pair in enumerate(pairs):
+            factors = builder.bitcast(pick(builder, [at] * RUN, twos), pair.ir.type)
+            terms.append(self.weigh(builder, pair, vector(I8, factors)).ir)
+        sums = reduce(builder.add, terms)
+        rounding = vector(I16, sums.type(1 << (15 - WEIGHT_BITS)))
+        return self.unweave(builder, self.scale(builder, vector(I16, sums), rounding))
 
     def pause(self, builder: Builder) -> None:
         intrinsic(builder, "x86.sse2.pause", ir.VoidType())
