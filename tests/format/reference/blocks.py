@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from . import prediction
-from .picture import Square, wrap
+from .motion import BOTH, ZEROS, Motions
+from .picture import Square
 from .residual import Residual
-from .symbols import DIRECTION, KEY_MODE, MODE, MOTION, STRENGTH
 
 NEW, INTRA, SPLIT = (8, 9), 10, 11
 WITH_RESIDUAL = (4, 5, 6, 7, 9, 10)
@@ -16,25 +16,36 @@ WITH_RESIDUAL = (4, 5, 6, 7, 9, 10)
 class Cell(NamedTuple):
     log: int = 3
     coded: bool = False
-    direction: int = 0
-    motion: tuple = (0, 0)
+    intra: bool = False
+    how: int = 0
+    pair: tuple = ZEROS
+
+    @property
+    def u(self):
+        return 3 if self.intra else self.how
 
 
 class Slice:
-    """Decodes one slice into `picture`. `last` is the picture before, or None in a key frame."""
+    """Decodes one slice into `picture`. It has two `references`, or none in a key frame."""
 
-    def __init__(self, picture, last, symbols, entries, tools):
-        self.picture, self.last, self.symbols, self.tools = picture, last, symbols, tools
+    def __init__(self, picture, references, symbols, entries, tools):
+        self.picture, self.references = picture, references
+        self.symbols, self.tools = symbols, tools
         self.residual = Residual(picture, symbols, entries, tools)
+        self.motions = Motions(picture, references, symbols, tools) if references else None
         self.cells = {}  # of this slice only, by column and row
+        self.level = 8  # the running level
+        self.changed = set()  # the regions that have changed it
 
     def decode(self, rows):
         self.picture.starts.append(rows.start)
         for row in rows:
             self.residual.start_row()
             for x in range(0, self.picture.width, 64):
-                self.square(Square(0, x, 64 * row, 6))
-            luma, chroma = self.symbols.symbol(STRENGTH), self.symbols.symbol(STRENGTH + 1)
+                unit = Square(0, x, 64 * row, 6)
+                self.picture.levels[unit.area(5)] = self.level
+                self.square(unit)
+            luma, chroma = self.symbols.symbol("STRENGTH", 0), self.symbols.symbol("STRENGTH", 1)
             self.picture.strengths.append((luma, chroma, chroma))
 
     def square(self, square):
@@ -42,7 +53,7 @@ class Slice:
         width, height = self.picture.width, self.picture.height
         if x >= width or y >= height:
             return
-        forced = x + n > width or y + n > height or (log == 6 and not self.last)
+        forced = x + n > width or y + n > height or (log == 6 and not self.references)
         mode = SPLIT if forced else self.mode(square)
         if mode == SPLIT:
             for quarter in square.quarters():
@@ -58,60 +69,78 @@ class Slice:
     def mode(self, square):
         log, (left, above) = square.log, self.neighbours(square)
         shape = 3 * (log - 3) + (left.log < log) + (above.log < log)
-        if self.last:
+        if self.references:
             valid = [m for m in range(12) if (m, log) not in ((SPLIT, 3), (INTRA, 6))]
-            mode = self.symbols.symbol(MODE + 3 * shape + left.coded + above.coded, valid)
+            mode = self.symbols.symbol("MODE", 3 * shape + left.coded + above.coded, valid)
             self.tools["mode", log, mode] += 1
         else:
-            mode = 10 + self.symbols.symbol(KEY_MODE + shape, (0, 1) if log > 3 else (0,))
+            mode = 10 + self.symbols.symbol("KEY_MODE", shape, (0, 1) if log > 3 else (0,))
             self.tools["key mode", log, mode] += 1
         return mode
 
-    def candidates(self, square):
-        (_, x, y, _), n = square, square.n
-        left, above = (cell.motion for cell in self.neighbours(square))
-        t = c = tuple(self.last.motions[(y + n // 2) >> 3, (x + n // 2) >> 3].tolist())
-        if self.picture.has_upper_right(square):
-            c = self.cells[(x + n) >> 3, (y - 1) >> 3].motion
-        median = tuple(sorted(parts)[1] for parts in zip(left, above, c, strict=True))
-        listed = list(dict.fromkeys([median, left, above, t, c, (0, 0)]))
-        return (listed + [median] * 3)[:4]
+    def how(self, square, mode):
+        """The block's direction or its use."""
+        left, above = self.neighbours(square)
+        if mode == INTRA:
+            direction = self.symbols.symbol("DIRECTION", 16 * left.how + above.how)
+            self.tools["direction", square.log, direction] += 1
+            return direction
+        if not self.picture.paired:
+            return 0
+        context = 16 * (mode >= 8) + 4 * left.u + above.u
+        use = self.symbols.symbol("USE", context, range(3))
+        self.tools.update([("use", use, mode), ("use size", use, square.log)])
+        self.tools["use context", context] += 1
+        return use
 
-    def motion(self, square, mode):
-        if not self.last:
-            return (0, 0)
-        candidates = self.candidates(square)
-        if mode not in NEW:
-            return candidates[0 if mode == INTRA else mode % 4]
-        dx = self.symbols.signed(MOTION)
-        dy = self.symbols.signed(MOTION + 1 + (dx != 0) + (abs(dx) > 3))
-        sums = candidates[0][0] + dx, candidates[0][1] + dy
-        self.tools.update(("wrapped motion", i) for i in (0, 1) if wrap(sums[i]) != sums[i])
-        return wrap(sums[0]), wrap(sums[1])
+    def pair(self, square, mode, use):
+        if not self.references:
+            return ZEROS
+        (_, x, y, _), n = square, square.n
+        left, above = (cell.pair for cell in self.neighbours(square))
+        upper_right = None
+        if self.picture.has_upper_right(square):
+            upper_right = self.cells[(x + n) >> 3, (y - 1) >> 3].pair
+        candidates = self.motions.candidates(square, left, above, upper_right)
+        if mode in NEW:
+            return self.motions.new(use, candidates[0])
+        return candidates[0 if mode == INTRA else mode % 4]
 
     def block(self, square, mode):
-        intra, direction = mode == INTRA, 0
-        if intra:
-            left, above = self.neighbours(square)
-            direction = self.symbols.symbol(DIRECTION + 16 * left.direction + above.direction)
-            self.tools["direction", square.log, direction] += 1
-        motion = self.motion(square, mode)
-        cell = Cell(square.log, mode in WITH_RESIDUAL, direction, motion)
+        how = self.how(square, mode)
+        pair = self.pair(square, mode, how)
+        cell = Cell(square.log, mode in WITH_RESIDUAL, mode == INTRA, how, pair)
         self.remember(square, cell)
         for part in square.in_all_planes():
-            if intra:
-                samples = prediction.intra(self.picture, part, direction)
-            else:
-                samples = prediction.inter(self.last.filtered[part.plane], part, motion, self.tools)
-            self.picture.planes[part.plane][part.area()] = samples
+            self.picture.planes[part.plane][part.area()] = self.predicted(part, cell)
+        if cell.coded and self.picture.header.varied:
+            self.change_level(square)
         for part in square.in_all_planes():
             for tree in part.quarters() if part.log == 6 else [part]:
                 if cell.coded:
-                    self.residual.node(tree, intra)
+                    self.residual.node(tree, cell.intra)
                 else:
                     self.residual.set_grain(tree, 0)
 
+    def predicted(self, part, cell):
+        if cell.intra:
+            return prediction.intra(self.picture, part, cell.how)
+
+        def inter(side):
+            plane = self.references[side].filtered[part.plane]
+            return prediction.inter(plane, part, cell.pair[side], self.tools)
+
+        return prediction.mean(inter(0), inter(1)) if cell.how == BOTH else inter(cell.how)
+
+    def change_level(self, square):
+        region = square.x >> 5, square.y >> 5
+        if region not in self.changed:
+            self.changed.add(region)
+            self.level = self.symbols.symbol("LEVEL", self.level)
+            self.picture.levels[square.area(5)] = self.level
+            self.tools.update([("region level", self.level), ("level set by", square.log)])
+
     def remember(self, square, cell):
-        self.picture.motions[square.area(3)] = cell.motion
+        self.picture.motions[square.area(3)] = cell.pair[0]
         for i, j in np.ndindex(square.n >> 3, square.n >> 3):
             self.cells[(square.x >> 3) + i, (square.y >> 3) + j] = cell

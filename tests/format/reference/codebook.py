@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-DEFAULT_FILE = Path(__file__).parents[3] / "hvqvideo" / "vq" / "default-1.hvqc"
+FOLDER = Path(__file__).parents[3] / "hvqvideo" / "vq"
+DEFAULT_FILES = {version: FOLDER / f"default-{version}.hvqc" for version in (1, 2)}
+CONTEXTS = {1: 859, 2: 2225}
 
 
 def read_array(data, dtype, *shape):
@@ -18,11 +20,12 @@ def read_array(data, dtype, *shape):
 
 class Codebook:
     def __init__(self, file):
-        assert file[:5] == b"HVQC\x01"
+        assert file[:4] == b"HVQC"
+        self.version = file[4]
         body = zlib.decompress(file[5:])
         data = io.BytesIO(body)
         self.entries = read_array(data, "i1", 4368, 4, 4)
-        self.odds = read_array(data, "<u2", 859, 16)
+        self.odds = read_array(data, "<u2", CONTEXTS[self.version], 16)
         self.filters = read_array(data, "i1", 2, 9, 2, 2, 4, 4, 8)
         self.identity = hashlib.sha256(body[: data.tell()]).digest()[:4]
         assert (self.odds[:, 0] == 0).all() and (np.diff(self.odds, append=32768) > 0).all()

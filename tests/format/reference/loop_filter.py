@@ -45,7 +45,7 @@ def filter_plane(picture, plane, filters, tools):
     """The filtered plane, inside a margin made from the unfiltered one."""
     rows = np.arange(len(picture.planes[plane]))
     strength = np.array(picture.strengths)[rows // UNIT[plane], plane]
-    wanted = (picture.steps[plane] * strength + 512) >> 10
+    wanted = (picture.steps(plane) * strength[:, None] + 512) >> 10
     tools.update(("strength", plane > 0, s) for s in set(strength.tolist()))
     tools["cap", "limit"] += int(wanted.max() > 127)
     tools["strength varies"] += int(strength.min() < strength.max())
@@ -56,6 +56,6 @@ def filter_plane(picture, plane, filters, tools):
     weights = sample_weights(picture, plane, filters, tools)
     padded = np.pad(picture.planes[plane], MARGIN, "edge")
     for chosen in (rows[~second], rows[second]):
-        result = filtered(padded, weights, np.minimum(wanted, 127)[:, None])
+        result = filtered(padded, weights, np.minimum(wanted, 127))
         padded[MARGIN + chosen, MARGIN:-MARGIN] = result[chosen]
     return padded

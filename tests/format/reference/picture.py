@@ -1,4 +1,4 @@
-"""format.md, "Pictures": what is known about one frame while it is decoded."""
+"""format.md, "Pictures": what is known about one picture while it is decoded."""
 
 from typing import NamedTuple
 
@@ -19,6 +19,10 @@ def wrap(v):
 
 def low(v):
     return v & -v
+
+
+def step(q):
+    return round(64 * 2 ** ((clip(q, 0, 255) - 40) / 24))
 
 
 class Square(NamedTuple):
@@ -47,16 +51,43 @@ class Square(NamedTuple):
 
 
 class Picture:
-    def __init__(self, width, height, steps):
-        width, height = -(-width // 16) * 16, -(-height // 16) * 16
+    def __init__(self, key, header, position, references):
+        self.key, self.header, self.position = key, header, position
+        self.paired = header.first != header.second
+        self.distances = [clip(position - r.position, -65536, 65536) for r in references]
+        self.reach = self.distances[0] if references else 0
+        self.order = 0  # of decoding
+
+        width, height = -(-key.width // 16) * 16, -(-key.height // 16) * 16
         shapes = [(height, width), *[(height // 2, width // 2)] * 2]
-        self.width, self.height, self.steps = width, height, steps
+        self.width, self.height = width, height
         self.planes = [np.zeros(shape, np.int64) for shape in shapes]
         self.kinds = [np.zeros((h // 8, w // 8), np.int64) for h, w in shapes]
-        self.motions = np.zeros((height // 8, width // 8, 2), np.int64)
+        self.motions = np.zeros((height // 8, width // 8, 2), np.int64)  # the first of each pair
+        self.levels = np.zeros((-(-height // 32), -(-width // 32)), np.int64)
         self.strengths = []  # for each row of units, one for each plane
         self.starts = []  # the first row of units of each slice so far
         self.filtered = None  # the planes after the loop filter, inside their margins
+
+    def quantiser(self, plane, level):
+        q = self.header.quantiser + 6 * (int(level) - 8)
+        return q + self.key.offset - (max(q - 120, 0) >> 2) if plane else q
+
+    def step_at(self, square):
+        region = UNIT[square.plane] // 2
+        level = self.levels[square.y // region, square.x // region]
+        return step(self.quantiser(square.plane, level))
+
+    def steps(self, plane):
+        """The step of each sample."""
+        by_level = np.array([step(self.quantiser(plane, level)) for level in range(16)])
+        y, x = np.indices(self.planes[plane].shape) // (UNIT[plane] // 2)
+        return by_level[self.levels[y, x]]
+
+    def clipped_quantisers(self):
+        for level in np.unique(self.levels):
+            for plane, name in enumerate(("luma quantiser", "chroma quantiser")):
+                yield name, clip(self.quantiser(plane, level), -1, 256)
 
     def in_first_row(self, square):
         """Whether the square is at the top of the slice that is being decoded."""

@@ -26,7 +26,7 @@ def filter_across(samples, taps, fraction):
 
 
 def inter(reference, square, motion, tools):
-    """`reference` is the last picture's plane inside its margin."""
+    """`reference` is a picture's plane inside its margin."""
     n, chroma = square.n, square.plane > 0
     eighths = [part if chroma else 2 * part for part in motion]
     window = []
@@ -42,6 +42,12 @@ def inter(reference, square, motion, tools):
     taps = CHROMA_TAPS if chroma else LUMA_TAPS
     wide = filter_across(reference[window[1], window[0]], taps, across)
     return filter_across(wide.T, taps, down).T
+
+
+def mean(a, b):
+    """Halves go to the even number."""
+    lower, half = np.divmod(a + b, 2)
+    return lower + half * (lower % 2)
 
 
 def edges(picture, square):

@@ -5,19 +5,20 @@ import zlib
 from fractions import Fraction
 from typing import NamedTuple
 
-from .frames import FrameDecoder, uint
+from .frames import FrameDecoder
+from .headers import KeyHeader, uint
+from .metadata import Metadata, sint
 
-SIGNATURE, MARKER = b"\x89HVQ\x01\xfe", b"\x90hvq"
-SYNC, KEY_FRAME, PREDICTED_FRAME, SOUND, CODEBOOK, INDEX, END = range(1, 8)
+VERSIONS = {b"\x89HVQ\x01\xfe": 1, b"\x89HVQ\x02\xfd": 2}
+MARKER = b"\x90hvq"
+SYNC, KEY_FRAME, PREDICTED_FRAME, SOUND, CODEBOOK, INDEX, END, METADATA = range(1, 9)
 
 
 class Frame(NamedTuple):
     planes: list
     time: Fraction
     key: bool
-    bt709: bool
-    full_range: bool
-    aspect: Fraction
+    header: KeyHeader
 
 
 class Sound(NamedTuple):
@@ -26,15 +27,10 @@ class Sound(NamedTuple):
     data: bytes
 
 
-def sint(data):
-    u = uint(data)
-    return -(u + 1) // 2 if u % 2 else u // 2
-
-
 def packets(stream):
     """Each packet's offset, kind and payload."""
     data, checksum = io.BytesIO(stream), 0
-    assert data.read(6) == SIGNATURE
+    assert data.read(6) in VERSIONS
     while (offset := data.tell()) < len(stream):
         marked = stream[offset] == MARKER[0]
         if marked:
@@ -53,12 +49,14 @@ class Stream:
     """Decodes all of a stream into `frames` and `sound`."""
 
     def __init__(self, stream):
-        self.decoder = FrameDecoder()
+        self.version, self.decoder = VERSIONS[stream[:6]], FrameDecoder()
+        self.metadata = Metadata()
         self.tools = self.decoder.tools
         self.frames, self.sound, self.syncs, self.index = [], [], [], []
         self.sound_header, self.sound_start, self.next_position = b"", 0, 0
         for offset, kind, payload in packets(stream):
-            self.tools["packet", min(kind, 8)] += 1
+            assigned = kind <= (END if self.version == 1 else METADATA)
+            self.tools["packet", kind if assigned else "unassigned"] += 1
             self.packet(offset, kind, io.BytesIO(payload))
         assert kind == END
 
@@ -72,6 +70,10 @@ class Stream:
             self.read_sound(fields)
         elif kind == CODEBOOK:
             self.decoder.add_codebook(fields.read())
+        elif kind == METADATA and self.version == 2:
+            assert len(self.syncs) == 1 and not self.frames
+            self.metadata = Metadata(fields.read())
+            self.tools.update(("field", min(key, 4)) for key in self.metadata.keys)
         elif kind == INDEX:
             while entry := fields.read(6):
                 self.index.append(int.from_bytes(entry, "little"))
@@ -95,13 +97,14 @@ class Stream:
         time = Fraction(self.next_time + delay, self.timescale)
         self.next_time += delay + self.period
         planes = decoder.decode(coded)
+        assert decoder.key.version <= self.version
+        self.tools["versions", self.version, decoder.key.version] += 1
         if self.frames:
             assert time > self.frames[-1].time
             self.tools["size change"] += planes[0].shape != self.frames[-1].planes[0].shape
         self.tools["delay", (delay > 0) - (delay < 0)] += 1
         self.tools["negative time"] += time < 0
-        tags = decoder.bt709, decoder.full_range, Fraction(*decoder.aspect)
-        self.frames.append(Frame(planes, time, key, *tags))
+        self.frames.append(Frame(planes, time, key, decoder.key))
 
     def read_sound(self, fields):
         gap, count = sint(fields), 960 + sint(fields)

@@ -2,9 +2,24 @@
 
 import bisect
 
-MODE, KEY_MODE, DIRECTION, MOTION, NODE, BRIGHTNESS = 0, 36, 48, 304, 308, 644
-COUNT, STAGE, CONTRAST, INDEX, STRENGTH = 652, 656, 776, 809, 857
+VERSION_1 = {
+    **{"MODE": 0, "KEY_MODE": 36, "DIRECTION": 48, "MOTION": 304, "NODE": 308, "BRIGHTNESS": 644},
+    **{"COUNT": 652, "STAGE": 656, "CONTRAST": 776, "INDEX": 809, "STRENGTH": 857},
+}
+SHARED = {
+    **{"KEY_MODE": 0, "DIRECTION": 12, "BRIGHTNESS": 268, "COUNT": 276, "STAGE": 280},
+    **{"CONTRAST": 400, "INDEX": 433, "STRENGTH": 481, "LEVEL": 483, "FINISH": 499},
+    **{"PAIR": 507, "REST": 567},
+}
+TIERED = {"MODE": 577, "MOTION": 613, "SECOND_MOTION": 617, "USE": 621, "NODE": 653}
 ANY = range(16)
+
+
+def groups(version, tier):
+    """The row at which each group of contexts starts."""
+    if version == 1:
+        return VERSION_1
+    return SHARED | {name: row + 412 * tier for name, row in TIERED.items()}
 
 
 def adapt(row, s):
@@ -20,8 +35,8 @@ def interval(row, s, unit):
 class Symbols:
     """One slice's range code. `odds` is a list of rows, and adapts in place."""
 
-    def __init__(self, data, odds):
-        self.data, self.odds = data, odds
+    def __init__(self, data, odds, starts):
+        self.data, self.odds, self.starts = data, odds, starts
         self.range, self.position = 2**32 - 1, 4
         self.code = int.from_bytes(data[:4].ljust(4, b"\0"), "big")
 
@@ -38,16 +53,16 @@ class Symbols:
         self.narrow(v * unit, unit)
         return v
 
-    def symbol(self, context, valid=ANY):
-        row, unit = self.odds[context], self.range >> 15
+    def symbol(self, group, context=0, valid=ANY):
+        row, unit = self.odds[self.starts[group] + context], self.range >> 15
         s = bisect.bisect_right(row, min(self.code // unit, 32767)) - 1
         assert s in valid
         self.narrow(*interval(row, s, unit))
         adapt(row, s)
         return s
 
-    def signed(self, context):
-        n = self.symbol(context)
+    def signed(self, group, context=0):
+        n = self.symbol(group, context)
         if n == 0:
             return 0
         b = self.bits(n)
