@@ -5,6 +5,7 @@ Run as a program, it prints what the package makes of them all.
 
 import hashlib
 import json
+from fractions import Fraction
 from pathlib import Path
 
 from reference.stream import Stream
@@ -15,7 +16,9 @@ from hvqvideo.container.reader import PacketReader
 
 FOLDER = Path(__file__).parent / "streams"
 EXPECTED_FILE = FOLDER / "expected.json"
-CODEBOOK_FILE = FOLDER / "reversed.hvqc"
+CODEBOOK_FILES = {1: FOLDER / "reversed.hvqc", 2: FOLDER / "format2-periodic.hvqc"}
+CODEBOOK_RECORDS_FILE = FOLDER / "codebooks.json"
+PREFIXES = {1: "", 2: "format2-"}  # of the streams' names
 
 
 def sha256(*parts):
@@ -40,11 +43,31 @@ def sound_record(header, start, packets):
     }
 
 
+def additions_record(colours, title, creation_time, chapters):
+    """What version 2 of a stream adds. A colour is: matrix stated, primaries and transfer."""
+    return {
+        "colours": ["{:d} {} {}".format(*colour) for colour in colours],
+        "title": title,
+        "created": creation_time and creation_time.isoformat(),
+        "chapters": [list(chapter) for chapter in chapters],
+    }
+
+
+def reference_frame(frame):
+    key = frame.header
+    matrix = "bt709" if key.bt709 else "bt601"
+    return frame_record(frame.planes, frame.time, matrix, key.full_range, Fraction(*key.aspect))
+
+
+def reference_additions(stream):
+    keys, about = [frame.header for frame in stream.frames if frame.key], stream.metadata
+    colours = [(key.matrix_stated, key.primaries, key.transfer) for key in keys]
+    chapters = [(start / 10**6, end / 10**6, title) for start, end, title in about.chapters]
+    return additions_record(colours, about.title, about.creation_time, chapters)
+
+
 def by_reference(stream: Stream):
-    frames = [
-        frame_record(f.planes, f.time, "bt709" if f.bt709 else "bt601", f.full_range, f.aspect)
-        for f in stream.frames
-    ]
+    frames = [reference_frame(frame) for frame in stream.frames]
     header = stream.sound_header
     sound = sound_record(header, stream.sound_start, stream.sound) if header else None
     return {"frames": frames, "end": float(stream.end_time), "sound": sound}
@@ -54,6 +77,14 @@ def package_frame(frame):
     return frame_record(
         frame.planes, frame.time, frame.matrix, frame.full_range, frame.pixel_aspect
     )
+
+
+def package_additions(path):
+    with PacketReader(path) as reader:
+        keys = [p.key for p in reader.packets() if not isinstance(p, SoundPacket)]
+    with hvq.open(path) as video:
+        colours = [f._tags[3:] for f, key in zip(video, keys, strict=True) if key]
+        return additions_record(colours, video.title, video.creation_time, video.chapters)
 
 
 def by_package(path, threads=None):

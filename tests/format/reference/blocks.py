@@ -11,6 +11,7 @@ from .residual import Residual
 
 NEW, INTRA, SPLIT = (8, 9), 10, 11
 WITH_RESIDUAL = (4, 5, 6, 7, 9, 10)
+USES = range(3)
 
 
 class Cell(NamedTuple):
@@ -88,7 +89,7 @@ class Slice:
         if not self.picture.paired:
             return 0
         context = 16 * (mode >= 8) + 4 * left.u + above.u
-        use = self.symbols.symbol("USE", context, range(3))
+        use = self.symbols.symbol("USE", context, USES)
         self.tools.update([("use", use, mode), ("use size", use, square.log)])
         self.tools["use context", context] += 1
         return use
