@@ -40,6 +40,13 @@ class MjpegHandler(BaseHTTPRequestHandler):
         import cv2
 
         camera = self.server
+        camera.requests.append(self.headers.get("Authorization"))
+        if camera.locked:
+            self.send_response(401)
+            self.send_header("WWW-Authenticate", 'Basic realm="camera"')
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+            return
         if not camera.online:
             self.send_error(503)
             return
@@ -50,7 +57,7 @@ class MjpegHandler(BaseHTTPRequestHandler):
             while camera.online:
                 jpeg = cv2.imencode(".jpg", numbered(len(camera.sent), *camera.size))[1].tobytes()
                 head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {len(jpeg)}\r\n\r\n"
-                camera.sent.append(time.monotonic())
+                camera.sent.append(time.perf_counter())
                 self.wfile.write(head.encode() + jpeg + b"\r\n")
                 time.sleep(camera.period)
 
@@ -60,10 +67,12 @@ class MjpegHandler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def mjpeg():
-    """A network camera. Set `online`, `period` and `size`; `sent` has each picture's time."""
+    """A network camera. Set `online`, `locked`, `period` and `size`; `sent` has pictures' times."""
     with ThreadingHTTPServer(("127.0.0.1", 0), MjpegHandler) as camera:
         camera.online, camera.period, camera.size, camera.sent = True, 0.04, (160, 96), []
-        camera.url = f"http://127.0.0.1:{camera.server_port}/video"
+        camera.locked, camera.requests = False, []
+        camera.name = f"http://127.0.0.1:{camera.server_port}"
+        camera.url = f"{camera.name}/video"
         threading.Thread(target=camera.serve_forever, args=[0.02], daemon=True).start()
         yield camera
         camera.online = False

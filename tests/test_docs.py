@@ -9,8 +9,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-# Its examples are a server and a viewer, which tests/network runs side by side.
-LIVE = ROOT / "docs" / "live.md"
+# Their examples are servers and viewers, which tests/network and tests/capture run.
+LIVE = ROOT / "docs" / "live.md", ROOT / "docs" / "cameras.md"
 
 
 def text_of(page):
@@ -18,7 +18,7 @@ def text_of(page):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if p != LIVE and EXAMPLE.search(text_of(p))], ids=lambda p: p.name
+    "page", [p for p in PAGES if p not in LIVE and EXAMPLE.search(text_of(p))], ids=lambda p: p.name
 )
 def test_a_page_s_examples_run_in_order(page, footage, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -45,6 +45,8 @@ MEMBERS = {
 }
 CODING = "--qp --bitrate --bpp --preset --keyframe-interval --threads --codebook --config"
 CODING += " --lookahead --format-version"
+CAMERA = "--camera --size --fps --rotate --mirror --microphone --microphone-device --camera-audio"
+CAMERA += " --segment --overwrite -y"
 FLAGS = {
     "encode": f"{CODING} --size --fps --start --duration --no-audio --out-dir --jobs -j "
     "--scheduler --overwrite -y --input-fps --video-track --audio-track --no-metadata --max-pixels",
@@ -53,8 +55,8 @@ FLAGS = {
     "info": "--json --check --max-pixels",
     "compare": "--json",
     "demo": "--output -o --qp --bitrate --bpp --preset --threads --overwrite -y",
-    "record": f"{CODING} --camera --size --fps --duration --preview --overwrite -y",
-    "serve": f"{CODING} --camera --host --port --token --cert --key --max-viewers --size --fps",
+    "record": f"{CODING} {CAMERA} --duration --preview",
+    "serve": f"{CODING} {CAMERA} --host --port --token --cert --key --max-viewers --record",
     "play": "--loop --no-audio --threads",
     "train": "--output -o --method --entries --plots --seed --overwrite -y",
 }

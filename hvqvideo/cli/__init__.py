@@ -19,6 +19,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
+from ..container.files import URL
 from ..container.pipes import writing_to
 from ..errors import HvqError, HvqWarning
 from .progress import say
@@ -58,6 +59,11 @@ def describe(error: BaseException) -> str:
     return str(error)
 
 
+def heeded_signals() -> list[signal.Signals]:
+    known = (getattr(signal, name) for name in ENDING_SIGNALS if hasattr(signal, name))
+    return [number for number in known if signal.getsignal(number) != signal.SIG_IGN]  # by nohup
+
+
 def _run(words: list[str]) -> int:
     # Not `app()`, which would answer a closed pipe and a misused option in its own way.
     group = typer.main.get_command(_application())
@@ -68,10 +74,20 @@ def _run(words: list[str]) -> int:
     except typer.Exit as stop:
         status = stop.exit_code
     except typer.TyperException as error:
-        say(f"error: {error.format_message()}")
+        say(f"error: {_without_urls(error.format_message(), words)}")
         status = MISUSED
     sys.stdout.flush()
     return status
+
+
+def _without_urls(message: str, words: list[str]) -> str:
+    """A misplaced URL is quoted back by the parser, and may hold a password or a token."""
+    for word in words:
+        if found := URL.search(word):
+            url = word[found.start() :]
+            for quoted in url, repr(url)[1:-1]:
+                message = message.replace(quoted, f"{found[1]}://...")
+    return message
 
 
 def _application() -> typer.Typer:
@@ -124,8 +140,7 @@ def _termination_as_interrupt() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    known = (getattr(signal, name) for name in ENDING_SIGNALS if hasattr(signal, name))
-    heeded = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]  # by nohup
+    heeded = heeded_signals()
     previous = {number: signal.signal(number, signal.default_int_handler) for number in heeded}
     try:
         yield

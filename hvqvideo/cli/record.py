@@ -1,6 +1,5 @@
 """`hvq record`."""
 
-import sys
 import threading
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,17 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import HvqError
-from ..media.output import PIPE, check_target
-from ..settings import check_positive
 from . import capture, options
+from .capture import CameraFlags, camera_flags
 from .coding import coding_flags
 from .progress import Progress, say
 
 if TYPE_CHECKING:
     from ..capture.camera import Camera
+    from ..capture.naming import Names
     from ..capture.recorder import Recorder
-    from ..container.files import File
     from ..player.window import Window
+
+DEFAULT_CODING = {"preset": "live"}
 
 Output = Annotated[
     str, typer.Argument(metavar="OUT", help="An .hvq file, or - for standard output.")
@@ -26,40 +26,57 @@ Output = Annotated[
 Preview = Annotated[bool, typer.Option("--preview", help="Show the camera; q there stops.")]
 
 
-@coding_flags(preset="live")
+@coding_flags(**DEFAULT_CODING)
+@camera_flags
 def command(
     output: Output,
-    camera: capture.CameraName = "0",
-    size: options.Size = None,
-    fps: options.Fps = None,
+    camera: CameraFlags,
     duration: options.Duration = None,
+    segment: capture.Segment = None,
     preview: Preview = False,
     *,
     coding: dict[str, Any],
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Record a camera until Ctrl-C."""
+    """Record a camera until Ctrl-C.
+
+    A ws:// URL for --camera saves a served stream as it is.
+    """
+    from ..capture.address import is_served
     from ..capture.recorder import Recorder
 
-    if (seconds := options.parse_time("duration", duration)) is not None:
-        check_positive("duration", seconds)
-    target = _target(output, overwrite, camera)
+    seconds = capture.parse_length("duration", duration)
+    length = capture.parse_length("segment", segment)
+    names = capture.names_for(output, length is not None, overwrite, camera.camera)
+    if is_served(camera.camera):
+        as_it_is = CameraFlags(camera.camera, camera_audio=camera.camera_audio)
+        if preview or camera != as_it_is or coding != DEFAULT_CODING:
+            raise HvqError(
+                "a served stream is saved as it is: only --duration, --segment and -y apply"
+            )
+        _copy(camera.camera, names, length, seconds)
+        return
     with ExitStack() as stack:
         window = stack.enter_context(_window(output)) if preview else None
-        source = stack.enter_context(capture.open_camera(camera, size, fps))
+        source = stack.enter_context(capture.open_camera(camera))
         stop = stack.enter_context(capture.stop_on_signal())
-        with Recorder(target, source, coding) as recorder:
+        with Recorder(names, source, coding, length) as recorder:
             _record(source, recorder, window, stop, seconds)
-        say(f"recorded {capture.summary(recorder.muxer, source)}")
+        say(f"recorded {capture.summary(recorder.recording, source)}")
 
 
-def _target(output: str, overwrite: bool, camera: str) -> "File":
-    if output != PIPE:
-        check_target(output, overwrite, [camera])
-        return output
-    if sys.stdout.isatty():
-        raise HvqError("standard output is a terminal; pipe it to a program or name a file")
-    return sys.stdout.buffer
+def _copy(url: str, names: "Names", segment: float | None, seconds: float | None) -> None:
+    from ..capture.copying import Copier
+
+    copier = Copier(url, names, segment)
+    recording = copier.recording
+    with capture.stop_on_signal() as stop, recording, Progress("recording") as progress:
+        for _ in copier.run(stop.is_set, seconds):
+            fraction = recording.seconds / seconds if seconds else None
+            progress.update(fraction, capture.summary(recording))
+    if not recording.frames:
+        raise HvqError("no frame came from the server, so no file was written")
+    say(f"recorded {capture.summary(recording)}")
 
 
 def _window(output: str) -> "Window":
@@ -80,15 +97,17 @@ def _record(
     stop: threading.Event,
     seconds: float | None,
 ) -> None:
+    from ..frame import Frame
     from ..player.window import QUIT_KEYS
 
     def stopped() -> bool:
         return stop.is_set() or (window is not None and window.key(0) in QUIT_KEYS)
 
     with Progress("recording") as progress:
-        for frame in camera.frames(stopped, seconds):
-            recorder.write(frame)
-            fraction = camera.seconds / seconds if seconds else None
-            progress.update(fraction, capture.summary(recorder.muxer, camera))
-            if window:
-                window.show(window.picture(frame))
+        for item in camera.items(stopped, seconds):
+            recorder.write(item)
+            if isinstance(item, Frame):
+                fraction = camera.seconds / seconds if seconds else None
+                progress.update(fraction, capture.summary(recorder.recording, camera))
+                if window:
+                    window.show(window.picture(item))

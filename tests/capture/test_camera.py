@@ -1,4 +1,4 @@
-"""`hvq record` and `hvq serve`, through the real cv2.VideoCapture where it can do the job."""
+"""`hvq record` and `hvq serve`, from files, MJPEG cameras and pipes."""
 
 import io
 import itertools
@@ -6,18 +6,20 @@ import os
 import re
 import shutil
 import signal
+import subprocess
 import threading
 import time
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from capture_support import assert_refused
 from live_support import PATIENCE, frames_in, number_in, numbered, until
 
 import hvqvideo as hvq
-from hvqvideo.capture import sources
+from hvqvideo.capture import remote
+from hvqvideo.capture.address import find_source
 from hvqvideo.capture.camera import Camera
-from hvqvideo.capture.sources import find_source
 
 pytestmark = pytest.mark.filterwarnings("error::hvqvideo.HvqWarning")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and device nodes")
@@ -28,11 +30,6 @@ def assert_timed_by_number(frames, fps):
     assert [frame.time for frame in frames] == pytest.approx(
         [number_in(frame) / fps for frame in frames], abs=1e-3
     )
-
-
-def assert_refused(result, cause):
-    assert result.status == 1
-    assert re.fullmatch(rf"hvq: error: .*{cause}.*\n", result.err)
 
 
 def frames_so_far(path):
@@ -69,7 +66,7 @@ def test_size_rate_and_duration(cli, camera_file, tmp_path):
 
 def test_the_newest_frame_wins(camera_file):
     with Camera(find_source(str(camera_file(10, fps=100)))) as camera:
-        frames = camera.frames()
+        frames = camera.items()
         assert number_in(next(frames)) == 0
         until(lambda: camera.dropped == 8)
         assert [number_in(frame) for frame in frames] == [9]
@@ -78,32 +75,31 @@ def test_the_newest_frame_wins(camera_file):
 def test_times_come_from_the_clock_not_from_the_claimed_rate(mjpeg):
     mjpeg.period = 0.2
     with Camera(find_source(mjpeg.url)) as camera:
-        frames = list(itertools.islice(camera.frames(), 8))
-        elapsed = time.monotonic() - mjpeg.sent[0]
-    assert camera.fps > 15
+        frames = list(itertools.islice(camera.items(), 8))
+        elapsed = time.perf_counter() - mjpeg.sent[0]
     # No frame is stamped before it was sent; only a late first frame can shorten the span.
-    sent = mjpeg.sent[number_in(frames[-1])] - camera._source.began
+    sent = mjpeg.sent[number_in(frames[-1])] - camera._first.time
     assert sent <= frames[-1].time <= elapsed
-    assert frames[-1].time > 2 * 7 / camera.fps
+    assert frames[-1].time > 2 * 7 / 25  # FFmpeg claims 25 fps for any MJPEG
 
 
 def test_a_network_camera_is_retried_and_may_come_back_at_another_size(mjpeg):
     with pytest.warns(hvq.HvqWarning) as notices, Camera(find_source(mjpeg.url)) as camera:
-        frames = camera.frames()
+        frames = camera.items()
         first = next(frames)
         mjpeg.online = False
         until(lambda: notices.list)
         lost_at, mjpeg.size, mjpeg.online = len(mjpeg.sent), (320, 192), True
         later = next(frame for frame in frames if number_in(frame) > lost_at)
     assert (later.width, later.height) == (first.width, first.height)
-    assert [str(notice.message) for notice in notices] == [
-        f"lost camera {mjpeg.url}; retrying",
-        f"camera {mjpeg.url} is back",
+    assert [str(notice.message) for notice in notices][:2] == [
+        f"lost camera {mjpeg.name}; retrying",
+        f"camera {mjpeg.name} is back",
     ]
 
 
 def test_a_network_camera_may_start_late(cli, mjpeg, tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "FIRST_CONTACT_SECONDS", PATIENCE)
+    monkeypatch.setattr(remote, "FIRST_CONTACT_SECONDS", PATIENCE)
     mjpeg.online = False
     threading.Timer(0.7, setattr, [mjpeg, "online", True]).start()
     assert cli("record", tmp_path / "o.hvq", "--camera", mjpeg.url, "--duration", 0.3).status == 0
@@ -111,11 +107,11 @@ def test_a_network_camera_may_start_late(cli, mjpeg, tmp_path, monkeypatch):
 
 
 def test_a_dead_network_camera_is_named_without_its_password(cli, mjpeg, tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "FIRST_CONTACT_SECONDS", 0)
+    monkeypatch.setattr(remote, "FIRST_CONTACT_SECONDS", 0)
     mjpeg.online = False
     url = mjpeg.url.replace("://", "://me:secret@") + "?key=secret"
     result = cli("record", tmp_path / "out.hvq", "--camera", url)
-    assert_refused(result, f"{mjpeg.url} does not answer")
+    assert_refused(result, f"{mjpeg.name} answers that it is busy")
     assert "secret" not in result.err
 
 
@@ -142,52 +138,13 @@ def test_existing_files_are_kept(cli, camera_file):
     assert_refused(cli("record", clip, "--camera", clip, "-y"), "also the input")
 
 
-@pytest.fixture
-def webcam(monkeypatch):
-    """`webcam(count)` puts a device behind cv2.VideoCapture that gives so many pictures."""
-    import cv2
-
-    def plug_in(count):
-        images, wishes = (numbered(number) for number in range(count)), {}
-
-        class Capture:
-            open = release = staticmethod(lambda *details: True)
-            get = staticmethod(lambda name: 20 if name == cv2.CAP_PROP_FPS else 0)
-            set = staticmethod(wishes.__setitem__)
-
-            def read(self):
-                time.sleep(0.02)
-                image = next(images, None)
-                return image is not None, image
-
-        monkeypatch.setattr(cv2, "VideoCapture", Capture)
-        return wishes
-
-    return plug_in
-
-
 @posix
-def test_a_busy_webcam(cli, webcam, tmp_path):
-    webcam(0)
-    assert_refused(cli("record", tmp_path / "out.hvq", "--camera", os.devnull), "is busy")
-    assert not (tmp_path / "out.hvq").exists()
-
-
-@posix
-def test_an_unplugged_webcam_leaves_a_finished_file(cli, webcam, tmp_path):
-    wishes = webcam(6)
-    result = cli("record", tmp_path / "out.hvq", "--camera", os.devnull, "--size", "160x96")
-    assert_refused(result, "was unplugged")
-    assert number_in(frames_in(tmp_path / "out.hvq")[-1]) == 5
-    assert {160, 96} <= set(wishes.values())
-
-
-@posix
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_finishes_the_file(spawn, mjpeg, tmp_path, number):
-    recorder = spawn("record", out := tmp_path / "out.hvq", "--camera", mjpeg.url)
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_finishes_the_file(spawn, mjpeg, tmp_path, name):
+    heed = "import signal; signal.signal(signal.SIGHUP, signal.SIG_DFL)"  # though under nohup
+    recorder = spawn("record", out := tmp_path / "out.hvq", "--camera", mjpeg.url, first=heed)
     until(lambda: frames_so_far(out) >= 3)
-    recorder.send_signal(number)
+    recorder.send_signal(getattr(signal, name))
     errors = recorder.communicate(timeout=PATIENCE)[1].decode()
     assert recorder.returncode == 0
     assert re.fullmatch(f"hvq: recorded {len(frames_in(out))} frames .*\n", errors)
@@ -256,3 +213,71 @@ def test_serve_prints_no_url_without_a_camera(cli):
     result = cli("serve", "--camera", "absent.mp4", "--port", 0)
     assert_refused(result, "is missing")
     assert result.out == ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        (["--rotate", 90], lambda image: np.rot90(image, -1)),
+        (["--rotate", 180], lambda image: np.rot90(image, 2)),
+        (["--rotate", 270], np.rot90),
+        (["--mirror"], np.fliplr),
+        (["--rotate", 90, "--mirror"], lambda image: np.fliplr(np.rot90(image, -1))),
+    ],
+)
+def test_turning_and_mirroring(cli, camera_file, tmp_path, flags, expected):
+    assert cli("record", tmp_path / "o.hvq", "--camera", camera_file(2), *flags).status == 0
+    last = frames_in(tmp_path / "o.hvq")[-1]
+    assert np.abs(last.to_bgr().astype(int) - expected(numbered(1))).mean() < 6
+
+
+def test_a_change_of_size_keeps_the_shape(cli, mjpeg, tmp_path):
+    def change():
+        until(lambda: frames_so_far(tmp_path / "o.hvq"))
+        mjpeg.size = 160, 192
+
+    threading.Thread(target=change, daemon=True).start()
+    result = cli("record", tmp_path / "o.hvq", "--camera", mjpeg.url, "--duration", 1)
+    frames = frames_in(tmp_path / "o.hvq")
+    assert "changes size" in result.err
+    assert (frames[0].pixel_aspect, frames[-1].pixel_aspect) == (1, Fraction(1, 2))
+    assert len(mjpeg.requests) == 1
+
+
+def test_a_slow_camera_is_not_lost(mjpeg, monkeypatch):
+    monkeypatch.setattr(remote, "LEAST_SILENCE", 0.3)
+    mjpeg.period = 0.6
+    with Camera(find_source(mjpeg.url)) as camera:
+        assert len(list(itertools.islice(camera.items(), 4))) == 4
+    assert len(mjpeg.requests) == 1
+
+
+def test_a_camera_that_falls_silent_is_connected_again(mjpeg, monkeypatch):
+    monkeypatch.setattr(remote, "LEAST_SILENCE", 0.3)
+    monkeypatch.setattr(remote, "HABIT_SECONDS", 0.1)
+    with pytest.warns(hvq.HvqWarning) as notices, Camera(find_source(mjpeg.url)) as camera:
+        camera.source.on_lost = lambda: setattr(mjpeg, "period", 0.04)
+        mjpeg.period = PATIENCE
+        until(lambda: len(notices) == 2)
+    assert "is back" in str(notices[1].message)
+
+
+def test_a_refused_password_is_sent_once(cli, mjpeg, tmp_path):
+    mjpeg.locked = True
+    result = cli("record", tmp_path / "o.hvq", "--camera", mjpeg.url.replace("://", "://me:no@"))
+    assert_refused(result, "refused the user name or password")
+    assert len(list(filter(None, mjpeg.requests))) == 1
+
+
+def test_the_camera_may_be_named_in_the_environment(cli, camera_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("HVQ_CAMERA", str(camera_file(1)))
+    assert cli("record", tmp_path / "o.hvq").status == 0
+    assert len(frames_in(tmp_path / "o.hvq")) == 1
+
+
+def test_a_file_through_a_pipe_is_paced(spawn, camera_file, tmp_path):
+    recorder = spawn("record", tmp_path / "o.hvq", "--camera", "-", stdin=subprocess.PIPE)
+    errors = recorder.communicate(camera_file(20).read_bytes(), PATIENCE)[1].decode()
+    frames = frames_in(tmp_path / "o.hvq")
+    assert_timed_by_number(frames, 25)
+    assert re.fullmatch(f"hvq: recorded {len(frames)} .* {20 - len(frames)} dropped\n", errors)

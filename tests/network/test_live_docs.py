@@ -34,6 +34,8 @@ def test_the_two_python_examples_talk_to_each_other():
 def test_every_flag_on_the_page_exists(cli):
     page = (ROOT / "docs" / "live.md").read_text(encoding="utf-8")
     page = page.partition("## Performance")[0]  # whose flags are the scripts'
+    cameras = (ROOT / "docs" / "cameras.md").read_text(encoding="utf-8")
+    page += cameras.partition("## A Pi camera")[0]  # and other programs'
     helps = "".join(cli(name, "--help").out for name in ("record", "serve", "play"))
     flags = re.compile(r"--[a-z][a-z-]+")
     assert set(flags.findall(page)) == set(flags.findall(helps)) - {"--help", "--overwrite"}
