@@ -1,7 +1,7 @@
 """Measures live streaming behind slow links, to crowds, and while viewers come and go.
 
     python scripts/benchmark_links.py CLIP links [NAME ...]
-    python scripts/benchmark_links.py CLIP neighbours | crowd | soak [--seconds N]
+    python scripts/benchmark_links.py CLIP neighbours | crowd [--seconds N]
 
 The server has a process of its own, and needs Linux. The exit status is 1 if a target is missed.
 """
@@ -11,19 +11,18 @@ import random
 import selectors
 import socket
 import threading
-import time
 import warnings
-from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
-from measuring.broadcast import Broadcast, Footage, broadcasting, psnr, watch
+from measuring.broadcast import Footage, broadcasting, psnr, watch
 from measuring.footage import FPS
 from measuring.links import SlowLink
+from measuring.visitors import churn
 from websockets.client import ClientProtocol
 from websockets.frames import Frame, Opcode
 from websockets.uri import parse_uri
@@ -40,7 +39,6 @@ LEAST_FPS, MOST_DELAY, WORST_DELAY, LEAST_USE = 24, 0.3, 2.0, 0.6
 TRICKLE_KBIT, TRICKLE_DELAY = 50, 1.0  # on such a link, the picture need only be current
 MOST_LOSS_DB = 0.1
 CROWD, WEAK_CROWD = 500, 40
-MOST_GROWTH_MB = 20
 
 
 class Case(NamedTuple):
@@ -168,25 +166,6 @@ def lurking(url: str, count: int) -> Iterator[list[Lurker]]:
                 lurker.socket.close()
 
 
-def churn(broadcast: Broadcast, until: float, rng: random.Random) -> None:
-    """Viewers come two a second: weak, cut off, silent or healthy. The oldest of eight leaves."""
-    present: deque[ExitStack] = deque()
-    while broadcast.now() < until:
-        present.append(visit := ExitStack())
-        link = visit.enter_context(SlowLink(broadcast.url, rng.choice([5e4, 2e5, 5e5, 8e5, 1e8])))
-        if rng.random() < 0.1:
-            visit.enter_context(socket.create_connection(("127.0.0.1", urlsplit(link.url).port)))
-        else:
-            with suppress(hvq.HvqError):
-                visit.enter_context(hvq.open(link.url, threads=1))
-        time.sleep(0.5)
-        link.bitrate *= rng.random() > 0.1
-        if len(present) == 8:
-            present.popleft().close()
-    for visit in present:
-        visit.close()
-
-
 def neighbours(clip: Path, seconds: float) -> Iterator[bool]:
     print("| a healthy viewer | frames missed | PSNR |\n| --- | --- | --- |")
     footage, qualities = Footage(clip), []
@@ -227,27 +206,8 @@ def crowd(clip: Path, seconds: float) -> Iterator[bool]:
         yield missed == 0
 
 
-def soak(clip: Path, seconds: float) -> Iterator[bool]:
-    """Each row is taken once all viewers have left. The first warms up."""
-    print("| after | memory | threads | files | viewers |\n" + "| --- " * 5 + "|")
-    rng, rows = random.Random(0), []
-    with broadcasting(Footage(clip), bitrate=BITRATE) as broadcast:
-        broadcast.start()
-        for part in range(1, 5):
-            churn(broadcast, seconds * part / 4, rng)
-            time.sleep(1)
-            rows.append(usage := broadcast.usage())
-            figures = (
-                f"{usage.megabytes:.0f} MB | {usage.threads} | {usage.files} | {usage.viewers}"
-            )
-            print(f"| {broadcast.now():.0f} s | {figures} |", flush=True)
-    first, last = rows[0], rows[-1]
-    yield last.megabytes <= first.megabytes + MOST_GROWTH_MB
-    yield last.threads <= first.threads and last.files <= first.files and not last.viewers
-
-
 def main() -> int:
-    timed = {"neighbours": neighbours, "crowd": crowd, "soak": soak}
+    timed = {"neighbours": neighbours, "crowd": crowd}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("clip", type=Path)
     parser.add_argument("measurement", choices=["links", *timed])

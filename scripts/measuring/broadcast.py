@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,10 @@ import hvqvideo as hvq
 from .footage import FPS, read_clip, tiled
 
 HELD_FRAMES = 90
+
+
+class Pictures(Protocol):
+    def load(self) -> list[hvq.Frame]: ...
 
 
 class Footage(NamedTuple):
@@ -73,7 +77,7 @@ class Broadcast:
 
 
 @contextmanager
-def broadcasting(footage: Footage, **options: Any) -> Iterator[Broadcast]:
+def broadcasting(footage: Pictures, **options: Any) -> Iterator[Broadcast]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs, footage, options), daemon=True)
@@ -87,7 +91,7 @@ def broadcasting(footage: Footage, **options: Any) -> Iterator[Broadcast]:
         process.kill()
 
 
-def _serve(pipe: Connection, footage: Footage, options: dict[str, Any]) -> None:
+def _serve(pipe: Connection, footage: Pictures, options: dict[str, Any]) -> None:
     frames, began, numbers = footage.load(), math.inf, itertools.count()
     with hvq.serve(port=0, fps=FPS, threads=1, max_viewers=1000, **options) as server:
         pipe.send(server.url)
