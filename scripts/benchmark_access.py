@@ -14,8 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import av
-import numpy as np
-from measuring.footage import FPS, read_clip, to_and_fro
+from measuring.footage import FPS, as_av_frame, as_y4m, read_clip, to_and_fro
 
 import hvqvideo as hvq
 
@@ -25,15 +24,13 @@ PASSES = 3
 
 def write_both(frames: list[hvq.Frame], ours: Path, theirs: Path, interval: int) -> None:
     """Each codec with its defaults."""
-    with hvq.open(ours, "w", fps=FPS, keyframe_interval=interval) as video:
-        for frame in frames:
-            video.write(frame)
+    source = as_y4m(frames, ours.with_suffix(".y4m"))
+    hvq.transcode(source, ours, keyframe_interval=interval, overwrite=True)
     with av.open(theirs, "w") as container:
         stream = container.add_stream("libx264", FPS, {"g": str(interval)})
         stream.width, stream.height = frames[0].width, frames[0].height
-        for frame in frames:
-            samples = np.concatenate(frame.planes, axis=None).reshape(-1, frame.width)
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(samples, "yuv420p")))
+        for number, frame in enumerate(frames):
+            container.mux(stream.encode(as_av_frame(frame.planes, number)))
         container.mux(stream.encode(None))
 
 

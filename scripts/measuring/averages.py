@@ -12,7 +12,7 @@ from hvqvideo.container.reader import PacketReader
 
 from . import pages
 from .curves import psnr
-from .footage import FPS, Clip, tiled, to_and_fro, write_y4m
+from .footage import FPS, Clip, as_y4m, tiled, to_and_fro
 from .rates import FRAMES, fullest
 
 BUFFER_SECONDS = 2
@@ -47,9 +47,7 @@ def spliced(clips: list[Clip]) -> Clip:
 
 def measured(clip: Clip, job_counts: tuple[int, ...] = (1,)) -> list[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
-        source, rows = Path(folder, "source.y4m"), []
-        with source.open("wb") as file:
-            write_y4m(file, clip.frames)
+        source, rows = as_y4m(clip.frames, Path(folder, "source.y4m")), []
         for jobs in job_counts:
             fixed = [encoded(clip, source, f"--qp={qp}", jobs) for qp in QPS]
             rates, qualities, fixed_peaks = zip(*fixed, strict=True)
@@ -65,7 +63,7 @@ def measured(clip: Clip, job_counts: tuple[int, ...] = (1,)) -> list[list[str]]:
 def encoded(clip: Clip, source: Path, rate: str, jobs: int) -> tuple[float, float, float]:
     """The file's bitrate, its PSNR, and the share of the buffer that it needs."""
     target = source.with_name(f"{rate[2:]}-{jobs}.hvq")
-    words = ["encode", source, target, rate, "--quiet", *[f"--jobs={jobs}"] * (jobs > 1)]
+    words = ["encode", source, target, rate, *[f"--jobs={jobs}"] * (jobs > 1)]
     subprocess.run([sys.executable, "-m", "hvqvideo", *words], check=True)
     bitrate = 8 * target.stat().st_size * FPS / len(clip.frames)
     with PacketReader(target) as reader, hvq.open(target) as video:

@@ -1,53 +1,91 @@
-"""hvqvideo and its peers behind one interface: on one thread, with no frame held back."""
+"""hvqvideo and its peers behind one interface, each on one thread."""
 
-from collections.abc import Callable, Sequence
+import io
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 import av
 import numpy as np
 
 import hvqvideo as hvq
-from hvqvideo.frame import Planes
+from hvqvideo.planes import Planes
 from hvqvideo.vq.codebook import Codebook
 
-from .footage import FPS
+from .footage import FPS, Reel
+
+os.environ.setdefault("SVT_LOG", "0")
 
 QPS = (22, 27, 32, 37, 42)
 KEYFRAME_INTERVAL = 300
+CONTAINER_BYTES = 7  # for each frame of an .hvq file; a peer that races a file pays the same
+X264_SETTINGS = re.compile(rb"x264 - core[^\0]*")  # text in the first frame, which no decoder reads
+
+Stream = list[bytes]
+
+
+class Contender(Protocol):
+    @property
+    def quantisers(self) -> Sequence[int]: ...
+
+    def encoding(self, reel: Reel, quantiser: int) -> Callable[[], Stream]:
+        """Sets an encoder up, and returns the work that is to be timed."""
+
+    def pictures(self, stream: Stream) -> Iterator[Any]:
+        """Sets a decoder up. Each step of the result decodes a frame."""
+
+    def planes(self, picture: Any) -> Planes: ...
+
+    def size(self, stream: Stream, frames: int) -> int: ...
 
 
 @dataclass(frozen=True)
 class Hvq:
+    """`Encoder` and `Decoder`, which hold no frame back."""
+
     preset: str
     codebook: Codebook | None = None
     quantisers: Sequence[int] = QPS
 
-    @property
-    def name(self) -> str:
-        return f"hvq {self.preset}"
+    def options(self, qp: int) -> dict[str, Any]:
+        fixed = {"keyframe_interval": KEYFRAME_INTERVAL, "threads": 1}
+        return fixed | {"qp": qp, "preset": self.preset, "codebook": self.codebook}
 
-    def inputs(self, frames: Sequence[hvq.Frame]) -> Sequence[hvq.Frame]:
-        return frames
+    def encoding(self, reel: Reel, quantiser: int) -> Callable[[], Stream]:
+        encoder = hvq.Encoder(reel.width, reel.height, fps=FPS, **self.options(quantiser))
+        return lambda: [encoder.encode(frame) for frame in reel.frames]
 
-    def encoder(self, width: int, height: int, quantiser: int) -> Callable[[Any], bytes]:
-        return hvq.Encoder(
-            width,
-            height,
-            fps=FPS,
-            qp=quantiser,
-            preset=self.preset,
-            keyframe_interval=KEYFRAME_INTERVAL,
-            threads=1,
-            codebook=self.codebook,
-        ).encode
+    def pictures(self, stream: Stream) -> Iterator[hvq.Frame]:
+        return map(hvq.Decoder(threads=1, codebook=self.codebook).decode, stream)
 
-    def decoder(self) -> Callable[[bytes], Any]:
-        return hvq.Decoder(threads=1, codebook=self.codebook).decode
+    def planes(self, picture: hvq.Frame) -> Planes:
+        return picture.planes
 
-    def planes(self, frame: hvq.Frame) -> Planes:
-        return frame.planes
+    def size(self, stream: Stream, frames: int) -> int:
+        return sum(map(len, stream))
+
+
+@dataclass(frozen=True)
+class HvqFile(Hvq):
+    """`transcode` of a .y4m file with its default look-ahead, and `open`."""
+
+    quantisers: Sequence[int] = (18, 24, 30, 36, 42)
+
+    def encoding(self, reel: Reel, quantiser: int) -> Callable[[], Stream]:
+        source, target = reel.y4m, reel.y4m.with_suffix(".hvq")
+
+        def transcode() -> Stream:
+            hvq.transcode(source, target, overwrite=True, **self.options(quantiser))
+            return [target.read_bytes()]
+
+        return transcode
+
+    def pictures(self, stream: Stream) -> Iterator[hvq.Frame]:
+        with hvq.open(io.BytesIO(stream[0]), threads=1) as video:
+            yield from video
 
 
 @dataclass(frozen=True)
@@ -55,35 +93,33 @@ class Peer:
     """One of FFmpeg's encoders and its decoder. In `options`, {} stands for the quantiser."""
 
     name: str
-    encoder_name: str
-    decoder_name: str
+    codecs: tuple[str, str]  # FFmpeg's names for the two
     quantisers: Sequence[int]
     options: dict[str, str]
+    container_bytes: int = 0
 
-    def inputs(self, frames: Sequence[hvq.Frame]) -> Sequence[av.VideoFrame]:
-        pictures = []
-        for number, frame in enumerate(frames):
-            samples = np.concatenate(frame.planes, axis=None).reshape(-1, frame.width)
-            pictures.append(av.VideoFrame.from_ndarray(samples, "yuv420p"))
-            pictures[-1].pts = number
-        return pictures
-
-    def encoder(self, width: int, height: int, quantiser: int) -> Callable[[Any], bytes]:
-        context: Any = av.CodecContext.create(self.encoder_name, "w")
-        context.width, context.height = width, height
-        context.pix_fmt = "yuv420p"
+    def encoding(self, reel: Reel, quantiser: int) -> Callable[[], Stream]:
+        if self.codecs[0] not in av.codecs_available:
+            raise hvq.HvqError(f"this PyAV has no {self.codecs[0]}; choose other --races")
+        context: Any = av.CodecContext.create(self.codecs[0], "w")
+        context.width, context.height, context.pix_fmt = reel.width, reel.height, "yuv420p"
         context.framerate, context.time_base = Fraction(FPS), Fraction(1, FPS)
-        context.gop_size = KEYFRAME_INTERVAL
-        context.thread_count = 1
+        context.gop_size, context.thread_count, context.bit_rate = KEYFRAME_INTERVAL, 1, 0
         context.options = {key: text.format(quantiser) for key, text in self.options.items()}
-        context.open()
-        return lambda picture: b"".join(bytes(packet) for packet in context.encode(picture))
+        try:
+            context.open()
+        except av.FFmpegError as error:
+            shape = f"{reel.width}x{reel.height}"
+            raise hvq.HvqError(f"{self.name} refuses {shape} frames: {error}") from None
+        inputs = [*reel.av_frames, None]  # None asks for what is held back
+        return lambda: [bytes(packet) for each in inputs for packet in context.encode(each)]
 
-    def decoder(self) -> Callable[[bytes], Any]:
-        context: Any = av.CodecContext.create(self.decoder_name, "r")
+    def pictures(self, stream: Stream) -> Iterator[av.VideoFrame]:
+        context: Any = av.CodecContext.create(self.codecs[1], "r")
         context.thread_count = 1
         context.open()
-        return lambda data: context.decode(av.Packet(data))[0]
+        inputs = [*map(av.Packet, stream), None]
+        return (picture for each in inputs for picture in context.decode(each))
 
     def planes(self, picture: av.VideoFrame) -> Planes:
         y, u, v = (
@@ -92,28 +128,27 @@ class Peer:
         )
         return y, u, v
 
-
-Contender = Hvq | Peer
+    def size(self, stream: Stream, frames: int) -> int:
+        settings = sum(map(len, X264_SETTINGS.findall(stream[0])))
+        return sum(map(len, stream)) - settings + frames * self.container_bytes
 
 
 def x264(preset: str) -> Peer:
     options = {"preset": preset, "tune": "zerolatency,psnr", "qp": "{}"}
-    return Peer(f"x264 {preset}", "libx264", "h264", QPS, options)
+    return Peer(f"x264 {preset}", ("libx264", "h264"), QPS, options)
 
 
-VP8 = Peer(
-    "VP8 realtime",
-    "libvpx",
-    "vp8",
-    (8, 16, 30, 46, 63),
-    # A negative cpu-used fixes the effort, which otherwise follows the machine's load.
-    {"deadline": "realtime", "cpu-used": "-6", "lag-in-frames": "0", "b": "100M"}
-    | {"qmin": "{}", "qmax": "{}"},
-)
-MOTION_JPEG = Peer(
-    "Motion JPEG",
-    "mjpeg",
-    "mjpeg",
-    (2, 4, 8, 16, 31),
-    {"qmin": "{}", "qmax": "{}", "huffman": "optimal", "strict": "unofficial"},
-)
+def x265(preset: str) -> Peer:
+    """`info=0` leaves out the text of its settings."""
+    parameters = "info=0:pools=none:frame-threads=1:log-level=none"
+    options = {"preset": preset, "crf": "{}", "x265-params": parameters}
+    crfs = 18, 23, 28, 33, 38
+    return Peer(f"x265 {preset}", ("libx265", "hevc"), crfs, options, CONTAINER_BYTES)
+
+
+def svt_av1(preset: int, real_time: bool = False) -> Peer:
+    parameters = f"lp=1:keyint={KEYFRAME_INTERVAL}" + ":rtc=1:pred-struct=1" * real_time
+    options = {"preset": str(preset), "crf": "{}", "svtav1-params": parameters}
+    name = f"SVT-AV1 {'real-time' if real_time else 'preset'} {preset}"
+    container = 0 if real_time else CONTAINER_BYTES
+    return Peer(name, ("libsvtav1", "libdav1d"), (20, 32, 43, 53, 62), options, container)

@@ -1,18 +1,26 @@
 """A codec's size and speed at several qualities, and two such curves compared at equal quality."""
 
 import math
+import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 
 import hvqvideo as hvq
-from hvqvideo.frame import Pixels, Planes
+from hvqvideo.planes import Pixels, Planes
+from hvqvideo.settings import thread_count
 
-from .contenders import Contender
+from .contenders import Contender, Stream
+from .footage import Reel
+from .vmaf import vmaf
 
 PLANE_WEIGHTS = (6, 1, 1)
 MAX_DB = 100
@@ -20,12 +28,19 @@ SSIM_WINDOW = 8
 SSIM_OFFSET = 2  # so that windows straddle every codec's block edges
 SSIM_FRAME_STEP = 5
 SSIM_LIGHT, SSIM_CONTRAST = (0.01 * 255) ** 2, (0.03 * 255) ** 2
-MIN_SHARED_DB = {"psnr": 3, "ssim": 1}
+VMAF_FRAME_STEP = 7  # it shares no factor with any codec's group of frames
+VMAF_CEILING = 105  # a little over the top score, so that scores near it stay finite in dB
+VMAF_LEAST_SIDE = 32
+MIN_SHARED_DB = {"psnr": 3, "ssim": 1, "vmaf": 1}
+LONG_ENOUGH = 0.2  # seconds: work that has taken this long is not timed again
+
+T = TypeVar("T")
 
 
 class Point(NamedTuple):
     psnr: float
-    ssim: float  # in dB
+    ssim: float  # in dB, as is the next
+    vmaf: float
     size: int
     encoding: float  # CPU seconds
     decoding: float
@@ -75,6 +90,13 @@ def _power(rows: NDArray) -> NDArray:
     return np.einsum("ij,ij->i", rows, rows) / rows.shape[1]
 
 
+def vmaf_decibels(sources: Sequence[Planes], decoded: Sequence[Planes]) -> float:
+    """NaN for a picture that is too small for VMAF's four scales."""
+    if min(sources[0][0].shape) < VMAF_LEAST_SIDE:
+        return math.nan
+    return decibels((VMAF_CEILING - vmaf(decoded, sources, VMAF_FRAME_STEP)) / 100)
+
+
 def quickest(
     make_step: Callable[[], Callable[[Any], object]],
     items: Sequence[Any],
@@ -92,20 +114,51 @@ def quickest(
     return best
 
 
-def measure(codec: Contender, frames: Sequence[hvq.Frame], quantiser: int, repeats: int) -> Point:
-    """One untimed pass gives size and quality, and compiles; `repeats` more give the times."""
-    inputs = codec.inputs(frames)
+class _Run(NamedTuple):
+    codec: Contender
+    stream: Stream
+    encoding: float
+    decoding: float
 
-    def encoder() -> Callable[[Any], bytes]:
-        return codec.encoder(frames[0].width, frames[0].height, quantiser)
 
-    packets = list(map(encoder(), inputs))
-    sources = [frame.planes for frame in frames]
-    decoded = [codec.planes(picture) for picture in map(codec.decoder(), packets)]
-    quality = psnr(sources, decoded), ssim(sources, decoded)
-    del decoded  # held frames would deny the timed decoders their recycled memory
-    times = quickest(encoder, inputs, repeats), quickest(codec.decoder, packets, repeats)
-    return Point(*quality, sum(map(len, packets)), *times)
+def measure(
+    codecs: Sequence[Contender], frames: Sequence[hvq.Frame], repeats: int = 1
+) -> list[list[Point]]:
+    """Each codec's curve. All is timed on one thread first, and then scored on every core."""
+    with tempfile.TemporaryDirectory() as folder:
+        reel = Reel(frames, Path(folder))
+        # The codecs take turns, so that a change in the machine's speed touches all alike.
+        runs = [
+            _run(codec, reel, quantiser, repeats)
+            for quantisers in zip(*(codec.quantisers for codec in codecs), strict=True)
+            for codec, quantiser in zip(codecs, quantisers, strict=True)
+        ]
+    with ThreadPoolExecutor(thread_count(None)) as pool:
+        points = list(pool.map(partial(_score, [frame.planes for frame in frames]), runs))
+    return [points[first :: len(codecs)] for first in range(len(codecs))]
+
+
+def _run(codec: Contender, reel: Reel, quantiser: int, repeats: int) -> _Run:
+    stream, encoding = _timed(lambda: codec.encoding(reel, quantiser), repeats)
+    _, decoding = _timed(lambda: partial(deque, codec.pictures(stream), maxlen=0), repeats)
+    return _Run(codec, stream, encoding, decoding)
+
+
+def _timed(prepare: Callable[[], Callable[[], T]], repeats: int) -> tuple[T, float]:
+    """The result of the work that `prepare` returns, and its least CPU time."""
+    passes: list[float] = []
+    while len(passes) < repeats and sum(passes) < LONG_ENOUGH:
+        work = prepare()
+        began = time.process_time()
+        result = work()
+        passes.append(time.process_time() - began)
+    return result, min(passes)
+
+
+def _score(sources: Sequence[Planes], run: _Run) -> Point:
+    decoded = [run.codec.planes(picture) for picture in run.codec.pictures(run.stream)]
+    qualities = (judge(sources, decoded) for judge in (psnr, ssim, vmaf_decibels))
+    return Point(*qualities, run.codec.size(run.stream, len(sources)), run.encoding, run.decoding)
 
 
 def ratio(curve: list[Point], base: list[Point], field: str, quality: str = "psnr") -> float:

@@ -3,15 +3,18 @@
 import importlib.metadata
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
+import av
 import numpy as np
 
 import hvqvideo as hvq
 from hvqvideo.media.reading.source import open_source
 from hvqvideo.media.y4m import Y4mWriter
+from hvqvideo.planes import Planes
 
 FPS = 30
 
@@ -19,6 +22,22 @@ FPS = 30
 class Clip(NamedTuple):
     name: str
     frames: list[hvq.Frame]
+
+
+class Reel:
+    """Frames in each form that an encoder takes, made when first needed."""
+
+    def __init__(self, frames: Sequence[hvq.Frame], folder: Path) -> None:
+        self.frames, self._folder = frames, folder
+        self.width, self.height = frames[0].width, frames[0].height
+
+    @cached_property
+    def av_frames(self) -> list[av.VideoFrame]:
+        return [as_av_frame(frame.planes, number) for number, frame in enumerate(self.frames)]
+
+    @cached_property
+    def y4m(self) -> Path:
+        return as_y4m(self.frames, self._folder / "reel.y4m")
 
 
 def bundled(name: str) -> Path:
@@ -61,7 +80,16 @@ def to_and_fro(frames: Sequence[hvq.Frame], count: int) -> Iterator[hvq.Frame]:
     return (loop[index % len(loop)] for index in range(count))
 
 
-def write_y4m(file: BinaryIO, frames: Iterable[hvq.Frame]) -> None:
-    writer = Y4mWriter(file, Fraction(FPS), lambda notice: None)
-    for frame in frames:
-        writer.write(frame)
+def as_y4m(frames: Iterable[hvq.Frame], path: Path) -> Path:
+    with path.open("wb") as file:
+        writer = Y4mWriter(file, Fraction(FPS), lambda notice: None)
+        for frame in frames:
+            writer.write(frame)
+    return path
+
+
+def as_av_frame(planes: Planes, number: int) -> av.VideoFrame:
+    packed = np.concatenate(planes, axis=None).reshape(-1, planes[0].shape[1])
+    picture = av.VideoFrame.from_ndarray(packed, format="yuv420p")
+    picture.pts = number
+    return picture

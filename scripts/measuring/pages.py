@@ -10,6 +10,7 @@ import hvqvideo as hvq
 from hvqvideo.settings import thread_count
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
+README = DOCS.with_name("README.md")
 
 
 def parser_for(description: str | None, sections: Iterable[str] = ()) -> argparse.ArgumentParser:
@@ -35,9 +36,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def publish(page: Path, name: str, text: str) -> None:
-    """Prints a section and replaces it in the page. One that the page lacks goes at its end."""
+def publish(page: Path | None, name: str, text: str) -> None:
+    """Prints a section, and replaces it in the page if there is one."""
     print(f"{name}\n\n{text}\n", flush=True)
+    if page:
+        replace(page, name, text)
+
+
+def replace(page: Path, name: str, text: str) -> None:
+    """A section that the page lacks goes at its end."""
     page.parent.mkdir(parents=True, exist_ok=True)
     old = page.read_text(encoding="utf-8") if page.exists() else ""
     start, end = f"<!-- {name} -->", f"<!-- /{name} -->"

@@ -1,6 +1,7 @@
 """How closely the encoder keeps to `bpp=` and `bitrate=`, and what that costs."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -66,14 +67,15 @@ def fullest(bits: list[int], bitrate: float, seconds: float = BUFFER_SECONDS) ->
 
 def fixed_qp_quality(frames: Sequence[hvq.Frame], size: float) -> float:
     """The PSNR at `size` bytes, interpolated between the two qp that come nearest."""
+    coded = cache(lambda qp: encode(frames, qp=qp))
     fine, coarse = 0, MAX_QP
     while coarse - fine > 1:
         middle = (fine + coarse) // 2
-        if sum(map(len, encode(frames, qp=middle))) > size:
+        if sum(map(len, coded(middle))) > size:
             fine = middle
         else:
             coarse = middle
-    streams = [encode(frames, qp=qp) for qp in (coarse, fine)]
+    streams = [coded(coarse), coded(fine)]
     sizes = [sum(map(len, packets)) for packets in streams]
     return float(np.interp(np.log(size), np.log(sizes), [quality(frames, p) for p in streams]))
 

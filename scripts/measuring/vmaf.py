@@ -9,19 +9,13 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
-import numpy as np
 
 from hvqvideo.planes import Planes
 
+from .footage import as_av_frame
+
 _MODEL = "version=vmaf_v0.6.1neg"
 _NO_MOTION = ":motion.motion_force_zero=true"
-
-
-def _picture(planes: Planes, number: int) -> av.VideoFrame:
-    packed = np.concatenate(planes, axis=None).reshape(-1, planes[0].shape[1])
-    picture = av.VideoFrame.from_ndarray(packed, format="yuv420p")
-    picture.pts = number
-    return picture
 
 
 def _judge(pairs: list[tuple[Planes, Planes]], **options: str) -> None:
@@ -37,7 +31,7 @@ def _judge(pairs: list[tuple[Planes, Planes]], **options: str) -> None:
     graph.configure()
     for number, pair in enumerate([*pairs, None]):
         for pad, end in enumerate(ends):
-            end.push(pair and _picture(pair[pad], number))
+            end.push(pair and as_av_frame(pair[pad], number))
         with suppress(av.BlockingIOError, av.EOFError):
             while True:
                 sink.pull()

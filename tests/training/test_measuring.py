@@ -11,7 +11,8 @@ import pytest
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 sys.path.append(str(SCRIPTS))
 
-from measuring import curves, pages, paper_coder, pictures, rates  # noqa: E402
+from measuring import contenders, curves, pages, paper_coder, pictures, rates  # noqa: E402
+from measuring.footage import Reel  # noqa: E402
 
 from hvqvideo.training.patches import picture_patches  # noqa: E402
 from hvqvideo.training.tables import train_paper  # noqa: E402
@@ -28,7 +29,7 @@ def script(monkeypatch, tmp_path):
 
 
 def curve(qualities, scale=1):
-    return [curves.Point(q, q, scale * 2 ** (q / 6), 1, 1) for q in qualities]
+    return [curves.Point(q, q, q, scale * 2 ** (q / 6), 1, 1) for q in qualities]
 
 
 @pytest.mark.parametrize("bpp", pictures.RATES)
@@ -75,12 +76,21 @@ def test_the_papers_coder_fills_its_budget_and_gains_from_more(real_frames):
     assert qualities == sorted(set(qualities))
 
 
-def test_the_benchmark_writes_its_tables_and_plots(script, footage, tmp_path):
+def test_x264_is_not_charged_for_the_text_of_its_settings(real_frames, tmp_path):
+    peer = contenders.x264("ultrafast")
+    stream = peer.encoding(Reel(real_frames(count=1), tmp_path), 30)()
+    assert 400 < len(stream[0]) - peer.size(stream, 1) < 800
+
+
+def test_the_benchmark_draws_its_results_again_from_those_it_saved(script, footage, tmp_path):
     page = script("benchmark.py", footage["carphone"], "--frames", 6, "--repeats", 1)
-    assert all(peer in page for peer in ("x264 medium", "VP8 realtime", "Motion JPEG"))
+    assert all(peer in page for peer in ("x264 medium", "x265 medium", "SVT-AV1 preset 8"))
     assert "n/a" not in page
-    plots = sorted(path.name for path in (tmp_path / "images").iterdir())
-    assert plots == ["quality-bitrate.png", "size-speed.png"]
+    made = [tmp_path / "performance.md", tmp_path / "images" / "size-speed.png"]
+    for path in made:
+        path.unlink()
+    assert script("benchmark.py", "--redraw") == page
+    assert made[1].exists()
 
 
 def test_the_benchmark_names_a_clip_that_is_missing(script):
@@ -88,10 +98,12 @@ def test_the_benchmark_names_a_clip_that_is_missing(script):
         script("benchmark.py", "missing.y4m")
 
 
-def test_the_system_benchmark_runs_the_sections_asked_for(script, footage):
-    words = "--frames", 2, "--sections", "seeking", "bpp", "--rate-clips", footage["carphone"]
-    page = script("benchmark_system.py", *words)
-    assert "| 600 |" in page and "| carphone_pristine | 0.25 |" in page and "threads" not in page
+def test_the_system_benchmark_runs_the_sections_asked_for(script, footage, capsys):
+    words = "--frames", 2, "--sections", "seeking", "bpp", "threads"
+    page = script("benchmark_system.py", *words, "--rate-clips", footage["carphone"])
+    printed = capsys.readouterr().out
+    assert "| 600 |" in printed and "| carphone_pristine | 0.25 |" in printed
+    assert "| best |" in page and "memory" not in printed and "seeking" not in page
 
 
 def test_the_paper_is_reproduced_section_by_section(script, monkeypatch):
