@@ -53,15 +53,13 @@ def bitrate_of(trip):
     return 8 * FPS * (trip.size / len(trip.packets) + FRAMING)
 
 
-@pytest.mark.parametrize(("count", "bitrate"), [(20, 150_000), (120, 50_000), (120, 300_000)])
-def test_the_average_costs_little_beside_a_fixed_qp(real_frames, count, bitrate):
+@pytest.mark.parametrize(("count", "qp"), [(20, 24), (120, 28), (120, 12)])
+def test_the_average_costs_little_beside_a_fixed_qp(real_frames, count, qp):
     frames = real_frames("carphone", 120)[:count]
-    trip, fixed = trip_ahead(frames, bitrate=bitrate), range(42, 10, -4)
-    assert bitrate_of(trip) == pytest.approx(bitrate, rel=0.03)
-    rates, psnrs = np.transpose(
-        [(bitrate_of(t), t.psnr()) for t in (trip_ahead(frames, qp=qp) for qp in fixed)]
-    )
-    assert rates[0] < bitrate < rates[-1]
+    fixed = (trip_ahead(frames, qp=qp + change) for change in (2, -2))
+    rates, psnrs = np.transpose([(bitrate_of(trip), trip.psnr()) for trip in fixed])
+    trip = trip_ahead(frames, bitrate=rates.mean())
+    assert bitrate_of(trip) == pytest.approx(rates.mean(), rel=0.03)
     assert trip.psnr() > np.interp(np.log(bitrate_of(trip)), np.log(rates), psnrs) - 0.3
 
 

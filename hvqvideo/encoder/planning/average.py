@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...codec.header import HIDDEN, KEY, MAX_HIDDEN, REPEAT, blank_size
 from ...codec.levels import step_of
@@ -20,7 +21,7 @@ from .lookahead import Lookahead, Plan
 from .rate import QP_ZERO, Aim, bounded, fit
 
 BUFFER_SECONDS = 2.0
-FRAMING = 7  # bytes that a file spends on a frame, about
+FRAMING, KEY_FRAMING = 7, 36  # bytes that a file spends around a frame, about
 _HIGH = 0.95 * BUFFER_SECONDS  # planned for, since forecasts miss
 _SEAM = 0.5  # the most that the buffer holds where two pieces of a file meet
 _SLACK = 0.022  # of the total: a miss that is better left than mended in a few frames
@@ -65,6 +66,10 @@ class Steady:
 def _where(curve: Curve, value: float) -> float:
     """The quantiser at which a falling curve reaches a value."""
     return float(np.interp(-value, -curve, QUANTISERS))
+
+
+def _framing(outlook: Outlook) -> int:
+    return {KEY: KEY_FRAMING, HIDDEN: 0}.get(outlook.role.kind, FRAMING)
 
 
 class Average(Steady):
@@ -129,13 +134,13 @@ class Average(Steady):
             if share < _LARGE or abs((base := self._solve(outlooks, ending)[0]) - used) < _RETHINK:
                 break
         self.base, smallest = used, blank_size(coder.sequence)
-        room = (BUFFER_SECONDS - self._fullness) * self._byte_rate - FRAMING
+        room = (BUFFER_SECONDS - self._fullness) * self._byte_rate - KEY_FRAMING
         room -= MAX_HIDDEN * smallest * (outlooks[0].role.kind == HIDDEN)
         return fit(coder.recode, Aim(self.quantiser(drop), 0, max(room, smallest)), data)[0]
 
     def _account(self, outlook: Outlook, size: int) -> None:
         shown = outlook.role.kind != HIDDEN
-        data, seconds = (size + FRAMING * shown) / self._byte_rate, outlook.seconds * shown
+        data, seconds = (size + _framing(outlook)) / self._byte_rate, outlook.seconds * shown
         self._fullness = max(self._fullness + data - seconds, 0)
         self._debt, self._elapsed = self._debt + data - seconds, self._elapsed + seconds
         kept = math.exp(-seconds / _HORIZON[1])
@@ -148,22 +153,38 @@ class Average(Steady):
     def _solve(self, outlooks: list[Outlook], ending: bool) -> tuple[float, float]:
         """The base for the pictures ahead, and the first one's share of their bytes."""
         shown, keys = np.array([(o.role.kind != HIDDEN, o.role.kind == KEY) for o in outlooks]).T
-        sizes = (self._forecaster.sizes(outlooks) + FRAMING * shown[:, None]) / self._byte_rate
+        framing = [[_framing(outlook)] for outlook in outlooks]
+        sizes = (self._forecaster.sizes(outlooks) + framing) / self._byte_rate
         spans = shown * [outlook.seconds for outlook in outlooks]
         balance = np.cumsum(sizes - spans[:, None], axis=0)
-        debt, seconds = self._debt + balance[-1], self._elapsed + spans.sum()
+        least, forgone = self._buffer_limits(balance, spans, ending)
+        debt, seconds = self._debt + balance[-1] - forgone, self._elapsed + spans.sum()
         if ending:
             base = self._closing_base(debt, seconds)
         else:
             key = sizes[keys][-1] if keys.any() else self._forecaster.key / self._byte_rate
             pace = (self._past + sizes[~keys].sum(axis=0)) / (self._past_seconds + spans.sum())
             base = self._steady_base(debt, pace + key / self._key_seconds, seconds)
-        # A burst that comes after the buffer has run empty is no reason to save before it.
-        fullness = self._fullness + balance
-        base = max(base, _where((fullness + spans[:, None]).max(axis=0), _HIGH))
-        if ending and self._extent.followed:
-            base = max(base, _where(fullness[-1], max(_SEAM, fullness[-1, -1] + _SEAM / 10)))
+        base = max(base, least)
         return base, float(np.interp(base, QUANTISERS, sizes[0] / sizes.sum(axis=0)))
+
+    def _buffer_limits(
+        self, balance: NDArray[np.float64], spans: NDArray[np.float64], ending: bool
+    ) -> tuple[float, Curve]:
+        """The lowest base that the buffer allows now, and what it will cut from later bursts.
+
+        A burst that comes after the buffer has run empty is no reason to save before it.
+        """
+        level = self._fullness + balance
+        idle = np.maximum.accumulate(np.maximum(-level, 0))
+        excess = level + idle + spans[:, None] - _HIGH
+        if ending and self._extent.followed:
+            last = level[-1] + idle[-1]
+            excess[-1] = np.maximum(excess[-1], last - max(_SEAM, last[-1] + _SEAM / 10))
+        # What each picture asks of the present: to fit, or else an empty buffer before it.
+        pressure = excess.copy()
+        pressure[1:] = np.minimum(excess[1:], np.minimum.accumulate(level)[:-1])
+        return _where(pressure.max(axis=0), 0), np.maximum(excess.max(axis=0), 0)
 
     def _closing_base(self, debt: Curve, seconds: float) -> float:
         """Settles the debt, but ruins no picture for the last few bytes."""
