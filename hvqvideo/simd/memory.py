@@ -95,16 +95,30 @@ def access(builder: Builder, pointer: Value, count: int, shape: Any) -> Any:
     return builder.bitcast(address, shape.as_pointer())
 
 
+def confined(instruction: Any, region: str = "elements") -> Any:
+    """Promises LLVM that a load or store never overlaps one in a region of another name.
+
+    Each field of a struct is a region, and all that pointers reach is one more. Without this,
+    every store of pixels would make a kernel read its fields again.
+    """
+    node = instruction.module.add_metadata
+    kind = node([region, node(["hvqvideo"]), WORD(0)])
+    instruction.set_metadata("tbaa", node([kind, kind, WORD(0)]))
+    return instruction
+
+
 def _get(builder: Builder, pointer: Value, index: Value) -> Value:
     element, place = pointer.type.element, advance(builder, pointer, index)
     if not isinstance(element, Element):
         return Value(StructType(element), access(builder, place, 1, ADDRESS.pointee))
-    return from_lane(builder, builder.load(access(builder, place, 1, element.ir), align=1), element)
+    lane = confined(builder.load(access(builder, place, 1, element.ir), align=1))
+    return from_lane(builder, lane, element)
 
 
 def _set(builder: Builder, pointer: Value, index: Value, number: Value) -> None:
     element, place = pointer.type.element, advance(builder, pointer, index)
-    builder.store(to_lane(builder, number, element), access(builder, place, 1, element.ir), align=1)
+    lane = to_lane(builder, number, element)
+    confined(builder.store(lane, access(builder, place, 1, element.ir), align=1))
 
 
 overload(operator.add, advance, (PointerType, types.Integer))
@@ -141,14 +155,16 @@ def view(builder: Builder, value: Value, element: Element) -> Value:
 @primitive
 def load(builder: Builder, pointer: Value, tile: Tile) -> Value:
     shape = VectorType(pointer.type.element, tile.width * tile.rows)
-    return Value(shape, builder.load(access(builder, pointer, shape.lanes, shape.ir), align=1))
+    address = access(builder, pointer, shape.lanes, shape.ir)
+    return Value(shape, confined(builder.load(address, align=1)))
 
 
 @primitive
 def store(builder: Builder, pointer: Value, value: Value) -> None:
     if value.type.element != pointer.type.element:
         raise TypeError(f"cannot store {value.type} at {pointer.type}")
-    builder.store(value.ir, access(builder, pointer, value.type.lanes, value.ir.type), align=1)
+    address = access(builder, pointer, value.type.lanes, value.ir.type)
+    confined(builder.store(value.ir, address, align=1))
 
 
 def tile_rows(builder: Builder, pointer: Value, stride: Value, tile: Tile) -> list[Value]:

@@ -21,7 +21,7 @@ from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_
 from numpy.typing import NDArray
 
 from ..jit.kernels import SCALARS
-from .memory import ALIGNMENT, offset, span
+from .memory import ALIGNMENT, confined, offset, span
 from .values import ADDRESS, WORD, Builder, PointerType, StructType, Token, Value, primitive
 
 _WORD_BYTES = 8
@@ -51,6 +51,7 @@ class _Field:
 
     def __init__(self, kind: _Kind, start: int) -> None:
         self.kind, self.start, self.word = kind, start, start // _WORD_BYTES
+        self.name = ""
 
     def __get__(self, owner: Any, _: Any) -> Any:
         return owner._words[self.word]
@@ -135,6 +136,7 @@ class Struct(metaclass=_Layout):
                 kind = vars(cls).get(name) or _Kind(StructType(annotation), annotation.size, True)
             alignment = _VECTOR_BYTES if kind.size >= _VECTOR_BYTES else _WORD_BYTES
             cls.fields[name] = field = _field(kind, end + -end % alignment)
+            field.name = f"{cls!r}.{name}"
             setattr(cls, name, field)
             end, widest = field.start + kind.size, max(widest, alignment)
         cls.size = end + -end % widest
@@ -192,7 +194,7 @@ def _read(_: Any, builder: Builder, owner: StructType, address: Any, name: str) 
     field = owner.layout.fields[name]
     shape, size, in_place = field.kind
     if not in_place:
-        return builder.load(_slot(builder, address, field))
+        return confined(builder.load(_slot(builder, address, field)), field.name)
     start = offset(builder, address, WORD(field.start))
     if isinstance(shape, StructType):
         return start
@@ -204,4 +206,4 @@ def _write(context: Any, builder: Builder, typed: Any, values: Any, name: str) -
     field = typed.args[0].layout.fields[name]
     assert not field.kind.in_place, f"{name} is held in place"
     value = context.cast(builder, values[1], typed.args[1], field.kind.type)
-    builder.store(value, _slot(builder, values[0], field))
+    confined(builder.store(value, _slot(builder, values[0], field)), field.name)
