@@ -20,8 +20,8 @@ from ..simd import (
     Token,
     array,
     bit_length,
-    count_lanes,
     divide,
+    find_interval,
     load,
     pointer,
     store,
@@ -134,16 +134,48 @@ def ended_well(coder: Coder, start: int) -> bool:
 
 
 @inline
-def code_symbol(coder: Coder, way: Way, context: int, value: int) -> int:
+def _take(coder: Coder, way: Way, context: int, value: int) -> int:
+    """Narrows the range to a known symbol, and adapts its context."""
     row, unit = coder.odds + context * SYMBOLS, coder.range >> _ODDS_BITS
     starts = load(row, X16)
-    if not way.writing:
-        value = SYMBOLS - 1 - count_lanes(starts > min(divide(coder.low, unit), ODDS_TOTAL - 1))
-    elif coder.counting:
-        coder.counts[context * SYMBOLS + value] += 1
     start, size = row[value], (row[value + 1] - row[value]) & (ODDS_TOTAL - 1)
     store(row, starts + ((load(_CERTAINTY + value * SYMBOLS, X16) - starts) >> _ADAPTATION))
     _narrow(coder, way, start * unit, size * unit)
+    return value
+
+
+@inline
+def code_symbol(coder: Coder, way: Way, context: int, value: int) -> int:
+    if not way.writing:
+        starts = load(coder.odds + context * SYMBOLS, X16)
+        value = find_interval(starts, coder.range >> _ODDS_BITS, coder.low)
+    elif coder.counting:
+        coder.counts[context * SYMBOLS + value] += 1
+    return _take(coder, way, context, value)
+
+
+@inline
+def code_forking(coder: Coder, way: Way, context: int, value: int) -> int:
+    """`code_symbol`, for a caller that goes its own ways for the first and for the last symbol.
+
+    A reader knows those two without a search, and so learns early if it foresaw the wrong way.
+    """
+    if not way.writing:
+        row, unit = coder.odds + context * SYMBOLS, coder.range >> _ODDS_BITS
+        if coder.low < row[1] * unit:
+            return _take(coder, way, context, 0)
+        if coder.low >= row[SYMBOLS - 1] * unit:
+            return _take(coder, way, context, SYMBOLS - 1)
+    return code_symbol(coder, way, context, value)
+
+
+@inline
+def code_bit(coder: Coder, way: Way, present: int, value: int) -> int:
+    """`code_bits` for one bit or none, with no division and no branch."""
+    unit = coder.range >> present
+    if not way.writing:
+        value = present & (coder.low >= unit)
+    _narrow(coder, way, value * unit, unit)
     return value
 
 

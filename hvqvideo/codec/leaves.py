@@ -10,7 +10,7 @@ from ..simd import I16, I32, X16, Pointer, clamp, convert, load, saturate, splat
 from ..vq import contexts
 from ..vq.codebook import BOOK_STARTS
 from ..vq.enlarge import add_enlarged
-from .entropy import SYMBOLS, Coder, Way, code_bits, code_signed, code_symbol
+from .entropy import SYMBOLS, Coder, Way, code_bit, code_bits, code_signed, code_symbol
 from .finish import class_context, code_finish
 from .state import LEAF_LOG, Leaf, Slice
 
@@ -111,7 +111,7 @@ def _code_brightness(coder: Coder, way: Way, group: int, size: int, value: int) 
         rest = value + (1 if value < 0 else -1)
         rest = code_signed(coder, way, contexts.BRIGHTNESS + group, rest)
         return rest + (-1 if rest < 0 else 1)
-    return 1 - 2 * code_bits(coder, way, 1, value < 0) if size else 0
+    return size - 2 * code_bit(coder, way, size, value < 0)
 
 
 @inline

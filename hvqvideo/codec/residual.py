@@ -4,7 +4,7 @@ from ..jit import inline, kernel
 from ..simd import U8, X4, Pointer, Tile, splat, store, table, trailing_zeros
 from ..vq import contexts
 from .blocks import INTRA, cell_of, has_residual
-from .entropy import Way, code_symbol
+from .entropy import Way, code_forking
 from .leaves import BRANCH, EMPTY, add_leaf, code_leaf, leaf_symbol, stage_count
 from .levels import code_level
 from .state import CELL_LOG, LEAF_LOG, MAX_UNITS, TREE_LOG, UNIT_LOG, Block, Leaf, Slice
@@ -103,7 +103,7 @@ def _code_tree(part: Slice, way: Way, root: int, left: int, top: int, root_log: 
         leaf = part.leaves[part.next_node[log] if way.writing else 0]
         context = node_context(first, log, log == root_log, _grain(upper, beside, x, y))
         symbol = BRANCH if leaf.children else leaf_symbol(leaf.brightness, stage_count(leaf))
-        symbol = code_symbol(part.coder, way, context, symbol)
+        symbol = code_forking(part.coder, way, context, symbol)
         if way.writing:
             part.next_node[log] += 1
             part.next_node[log - 1] = leaf.children

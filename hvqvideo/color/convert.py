@@ -1,7 +1,6 @@
 """Conversion between RGB or BGR images and YUV 4:2:0 planes.
 
-Chroma is the mean of each 2x2 group on the way in, and is repeated on the way out. Kernels
-keep a row's even and odd pixels apart, so that both line up with chroma and little is shuffled.
+Chroma is the mean of each 2x2 group on the way in, and is repeated on the way out.
 """
 
 from functools import cache
@@ -13,7 +12,6 @@ from numpy.typing import NDArray
 from ..jit import entry, inline
 from ..planes import Pixels, Planes
 from ..simd import (
-    I8,
     I16,
     U8,
     X16,
@@ -21,29 +19,27 @@ from ..simd import (
     Pointer,
     Vector,
     address_of,
-    alternate,
     convert,
+    double,
     load,
     load_channels,
+    narrow,
     prefetch,
     saturate,
     scale,
-    splat,
+    square_means,
     store,
     store_channels,
-    view,
-    weigh,
+    widen,
 )
 
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722)}  # their shares of luma
 _RUN = 32  # pixels converted at once
 _AHEAD = 768  # bytes
 _RAISE, _FRACTION = 6, 4  # bits below a sample's unit, going in and coming out
-_EVEN = 1 << _RAISE  # weights for `_weigh_pairs`
-_ODD = _EVEN << 8
-_QUARTERS = (_EVEN + _ODD) // 4
 
 Triple: TypeAlias = tuple[Vector, Vector, Vector]
+Factors: TypeAlias = tuple[int, int, int, int]  # a row of `_fixed_point`
 
 
 def to_planes(image: Pixels, matrix: str, full_range: bool, bgr: bool) -> Planes:
@@ -105,73 +101,68 @@ def _backward(matrix: str, full_range: bool, bgr: bool) -> NDArray[np.int16]:
 
 
 @inline
-def _weigh_pairs(pixels: Vector, weights: int) -> Vector:
-    """Each two pixels summed, with the low and the high byte of `weights` as their factors."""
-    return weigh(pixels, view(splat(weights, I16, X16), I8))
+def _factors(matrix: Pointer) -> tuple[Factors, Factors, Factors]:
+    """As values: from memory, they would be read again after every store of pixels."""
+    return _four(matrix), _four(matrix + 4), _four(matrix + 8)
 
 
 @inline
-def _pixels(even: Vector, odd: Vector) -> Vector:
-    """A run from its even and its odd places, which still have their fractions."""
-    return alternate(even >> _FRACTION, odd >> _FRACTION)
+def _four(row: Pointer) -> Factors:
+    return row[0], row[1], row[2], row[3]
 
 
 @inline
-def _mix(channels: Triple, factors: Pointer) -> Vector:
-    a, b, c = channels
-    return scale(a, factors[0]) + scale(b, factors[1]) + scale(c, factors[2]) + factors[3]
+def _mix(a: Vector, b: Vector, c: Vector, factors: Factors) -> Vector:
+    sums = scale(a, factors[0]) + scale(b, factors[1]) + scale(c, factors[2]) + factors[3]
+    return sums >> _FRACTION
 
 
 @inline
-def _spread(channels: Triple, weights: int) -> Triple:
-    a, b, c = channels
-    return _weigh_pairs(a, weights), _weigh_pairs(b, weights), _weigh_pairs(c, weights)
-
-
-@inline
-def _luma_run(image: Pointer, y: Pointer, factors: Pointer) -> Triple:
-    """Returns the row's share of each channel's means over 2x2 pixels."""
-    channels = load_channels(image)
+def _luma_run(image: Pointer, y: Pointer, factors: Factors) -> Triple:
+    """Returns the run's channels."""
+    a, b, c = load_channels(image)
     prefetch(image + _AHEAD)
     prefetch(image + (_AHEAD + 64))
-    even, odd = _mix(_spread(channels, _EVEN), factors), _mix(_spread(channels, _ODD), factors)
-    store(y, _pixels(even, odd))
-    return _spread(channels, _QUARTERS)
+    store(y, narrow(_mix(widen(a), widen(b), widen(c), factors)))
+    return a, b, c
 
 
 @entry
 def _to_planes(image: Pixels, y: Pixels, u: Pixels, v: Pixels, matrix: NDArray[np.int16]) -> None:
-    factors, width = address_of(matrix), y.shape[1]
+    (to_y, to_u, to_v), width = _factors(address_of(matrix)), y.shape[1]
     for row in range(len(u)):
         source = address_of(image) + 2 * row * image.strides[0]
         luma = address_of(y) + 2 * row * width
+        blue, red = address_of(u) + row * (width >> 1), address_of(v) + row * (width >> 1)
         for start in range(0, width, _RUN):
             x = min(start, width - _RUN)  # the last run overlaps the one before
-            a, b, c = _luma_run(source + 3 * x, luma + x, factors)
-            d, e, f = _luma_run(source + 3 * x + image.strides[0], luma + x + width, factors)
-            means, at = (a + d, b + e, c + f), (row * width + x) >> 1
-            store(address_of(u) + at, saturate(_mix(means, factors + 4) >> _FRACTION, U8))
-            store(address_of(v) + at, saturate(_mix(means, factors + 8) >> _FRACTION, U8))
+            a, b, c = _luma_run(source + 3 * x, luma + x, to_y)
+            d, e, f = _luma_run(source + 3 * x + image.strides[0], luma + x + width, to_y)
+            a, b, c = square_means(a, d), square_means(b, e), square_means(c, f)
+            store(blue + (x >> 1), saturate(_mix(a, b, c, to_u), U8))
+            store(red + (x >> 1), saturate(_mix(a, b, c, to_v), U8))
 
 
 @inline
-def _tint(u: Vector, v: Vector, factors: Pointer) -> Vector:
+def _tint(u: Vector, v: Vector, factors: Factors) -> Vector:
     """One channel, but for luma's part in it."""
-    return scale(u, factors[1]) + scale(v, factors[2]) + factors[3]
+    return double(scale(u, factors[1]) + scale(v, factors[2]) + factors[3])
+
+
+@inline
+def _channel(luma: Vector, tint: Vector) -> Vector:
+    return narrow((luma + tint) >> _FRACTION)
 
 
 @inline
 def _image_run(y: Pointer, tints: Triple, image: Pointer, gain: int) -> None:
-    luma = load(y, X32)
-    even, odd = scale(_weigh_pairs(luma, _EVEN), gain), scale(_weigh_pairs(luma, _ODD), gain)
-    a, b, c = tints
-    a, b, c = _pixels(even + a, odd + a), _pixels(even + b, odd + b), _pixels(even + c, odd + c)
-    store_channels(image, a, b, c)
+    luma, (a, b, c) = scale(widen(load(y, X32)), gain), tints
+    store_channels(image, _channel(luma, a), _channel(luma, b), _channel(luma, c))
 
 
 @entry
 def _to_image(y: Pixels, u: Pixels, v: Pixels, image: Pixels, matrix: NDArray[np.int16]) -> None:
-    factors, width, gain = address_of(matrix), y.shape[1], address_of(matrix)[0]
+    (first, second, third), width = _factors(address_of(matrix)), y.shape[1]
     for row in range(len(u)):
         luma, target = address_of(y) + 2 * row * y.strides[0], address_of(image) + 6 * row * width
         blue, red = address_of(u) + row * u.strides[0], address_of(v) + row * v.strides[0]
@@ -179,6 +170,6 @@ def _to_image(y: Pixels, u: Pixels, v: Pixels, image: Pixels, matrix: NDArray[np
             x = min(start, width - _RUN)
             cb = convert(load(blue + (x >> 1), X16), I16) << _RAISE
             cr = convert(load(red + (x >> 1), X16), I16) << _RAISE
-            tints = _tint(cb, cr, factors), _tint(cb, cr, factors + 4), _tint(cb, cr, factors + 8)
-            _image_run(luma + x, tints, target + 3 * x, gain)
-            _image_run(luma + x + y.strides[0], tints, target + 3 * (x + width), gain)
+            tints = _tint(cb, cr, first), _tint(cb, cr, second), _tint(cb, cr, third)
+            _image_run(luma + x, tints, target + 3 * x, first[0])
+            _image_run(luma + x + y.strides[0], tints, target + 3 * (x + width), first[0])

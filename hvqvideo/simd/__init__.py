@@ -17,16 +17,16 @@ from .arithmetic import (
     total,
     true_lanes,
 )
-from .channels import alternate, load_channels, store_channels
+from .channels import double, load_channels, narrow, square_means, store_channels, widen
 from .filters import convolve, convolve_across, pairs_down, weigh_around
 from .lanes import half_sums, join, pair_sums, shuffle
 from .memory import address_of, load, load_tile, store, store_tile, table, view
 from .products import (
     add_distances,
     count_lanes,
-    distances,
     distances_in,
     dot_pairs,
+    find_interval,
     scale,
     unweave,
     weave,
@@ -90,7 +90,6 @@ __all__ = [
     "address_of",
     "aligned",
     "aligned_copy",
-    "alternate",
     "array",
     "atomic_add",
     "atomic_load",
@@ -101,10 +100,11 @@ __all__ = [
     "convolve",
     "convolve_across",
     "count_lanes",
-    "distances",
     "distances_in",
     "divide",
     "dot_pairs",
+    "double",
+    "find_interval",
     "float_bits",
     "give_way",
     "half_sums",
@@ -116,6 +116,7 @@ __all__ = [
     "load_tile",
     "maximum",
     "minimum",
+    "narrow",
     "pair_sums",
     "pairs_down",
     "pause",
@@ -127,6 +128,7 @@ __all__ = [
     "select",
     "shuffle",
     "splat",
+    "square_means",
     "store",
     "store_channels",
     "store_tile",
@@ -141,4 +143,5 @@ __all__ = [
     "weave",
     "weigh",
     "weigh_around",
+    "widen",
 ]

@@ -1,4 +1,7 @@
-"""Runs of 32 pixels in images whose three channels take turns."""
+"""Runs of 32 pixels in images whose three channels take turns.
+
+`widen`, `double` and `narrow` share an order of lanes, which is the target's affair.
+"""
 
 from numba.core import cgutils, types
 
@@ -19,6 +22,24 @@ def store_channels(builder: Builder, image: Value, a: Value, b: Value, c: Value)
 
 
 @primitive
-def alternate(builder: Builder, even: Value, odd: Value) -> Value:
-    """A run from its even and its odd places, which are int16 and are clipped to pixels."""
-    return target().alternate(builder, even, odd)
+def widen(builder: Builder, pixels: Value) -> Value:
+    """A run as int16, in 64ths."""
+    return target().widen(builder, pixels)
+
+
+@primitive
+def double(builder: Builder, values: Value) -> Value:
+    """From 16 int16 lanes, a widened run in which each stands for two neighbouring pixels."""
+    return target().double(builder, values)
+
+
+@primitive
+def narrow(builder: Builder, values: Value) -> Value:
+    """A widened run, clipped to pixels in their natural order."""
+    return target().narrow(builder, values)
+
+
+@primitive
+def square_means(builder: Builder, upper: Value, lower: Value) -> Value:
+    """Of two runs, the mean of each 2x2 pixels as int16, in 64ths."""
+    return target().square_means(builder, upper, lower)

@@ -7,7 +7,7 @@ register: pixels 0-7, 16-23, 8-15, 24-31. In a 16x2 tile, that is the left 8x2 a
 from .arithmetic import convert, matched
 from .lanes import WOVEN, pick
 from .targets import target
-from .values import I16, I64, U8, Builder, Value, VectorType, primitive, vector
+from .values import I16, U8, Builder, Value, primitive, vector
 
 
 @primitive
@@ -43,15 +43,11 @@ def unweave(builder: Builder, sums: Value) -> Value:
 
 
 @primitive
-def distances(builder: Builder, a: Value, b: Value) -> Value:
-    """Of 32 pixels, the absolute differences summed by eights, as four int64."""
-    zeros = vector(I64, VectorType(I64, 4).ir(None))
-    return distances_in(builder, add_distances(builder, zeros, a, b))
-
-
-@primitive
 def add_distances(builder: Builder, tally: Value, a: Value, b: Value) -> Value:
-    """Adds `distances` to a tally, at most 128 times. A tally starts as four int64 zeros."""
+    """Of 32 pixels, adds the absolute differences by eights to a tally, at most 128 times.
+
+    A tally starts as four int64 zeros.
+    """
     return target().add_distances(builder, tally, a, b)
 
 
@@ -65,3 +61,12 @@ def distances_in(builder: Builder, tally: Value) -> Value:
 def count_lanes(builder: Builder, mask: Value) -> Value:
     """How many of 16 lanes are true."""
     return target().count_lanes(builder, mask)
+
+
+@primitive
+def find_interval(builder: Builder, starts: Value, unit: Value, point: Value) -> Value:
+    """Of 16 int16 lanes that rise from 0, the last whose product with `unit` is at most `point`.
+
+    `unit` is from 1 to 2**17, and `point` fits in uint32.
+    """
+    return target().find_interval(builder, starts, unit, point)

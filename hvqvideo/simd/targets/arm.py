@@ -47,7 +47,9 @@ class Neon(Generic):
         return self.each_register(builder, "aarch64.neon.sqrdmulh.v8i16", I16, a.ir, b.ir)
 
     def unweave(self, builder: Builder, sums: Value) -> Value:
-        return vector(U8, _clipped(builder, pick(builder, WOVEN, sums.ir)))
+        eights = split(builder, pick(builder, WOVEN, sums.ir), 8)
+        clipped = [_neon(builder, "sqxtun", _HALF_BYTES, each) for each in eights]
+        return vector(U8, concatenate(builder, clipped))
 
     def count_lanes(self, builder: Builder, mask: Value) -> Value:
         both = builder.add(*(builder.sext(half, _WORDS) for half in halves(builder, mask.ir)))
@@ -98,10 +100,6 @@ class Neon(Generic):
         for operands in zip(*parts, _sixteens(builder, image), strict=True):
             intrinsic(builder, "aarch64.neon.st3.v16i8.p0", ir.VoidType(), *operands)
 
-    def alternate(self, builder: Builder, even: Value, odd: Value) -> Value:
-        order = [at + side for at in range(16) for side in (0, 16)]
-        return vector(U8, pick(builder, order, *(_clipped(builder, v.ir) for v in (even, odd))))
-
     def pause(self, builder: Builder) -> None:
         whole_system = INDEX(15)  # isb stalls as x86's pause does; yield does nothing on most cores
         intrinsic(builder, "aarch64.isb", ir.VoidType(), whole_system)
@@ -115,11 +113,6 @@ class Neon(Generic):
 def _pair_sums(builder: Builder, registers: list[Any]) -> Any:
     twos = zip(registers[::2], registers[1::2], strict=True)
     return concatenate(builder, [_neon(builder, "addp", a.type, a, b) for a, b in twos])
-
-
-def _clipped(builder: Builder, sums: Any) -> Any:
-    eights = split(builder, sums, 8)
-    return concatenate(builder, [_neon(builder, "sqxtun", _HALF_BYTES, each) for each in eights])
 
 
 def _sixteens(builder: Builder, image: Value) -> list[Any]:

@@ -8,10 +8,11 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from ..arithmetic import convert, from_lane, maximum, minimum, saturate, true_lanes
+from ..arithmetic import convert, matched, maximum, minimum, saturate, true_lanes
 from ..lanes import WOVEN, concatenate, interleave, pair_sums, pick, split
 from ..memory import advance, load, load_tile, store_tile
 from ..values import (
+    BOOL,
     I8,
     I16,
     I32,
@@ -31,8 +32,9 @@ from ..values import (
     vector,
 )
 
-WEIGHT_BITS = 6  # the weights of `convolve` add up to 2**6
+WEIGHT_BITS = 6  # the weights of `convolve` add up to 2**6, and `widen` raises pixels as far
 RUN = 32  # pixels
+_LAST_START = (1 << 15) - 1
 
 
 class Generic:
@@ -69,7 +71,14 @@ class Generic:
         return vector(I64, self.add_neighbours(builder, self.add_neighbours(builder, sums)).ir)
 
     def count_lanes(self, builder: Builder, mask: Value) -> Value:
-        return from_lane(builder, builder.ctpop(true_lanes(builder, mask).ir), I64)
+        return integer(builder.ctpop(true_lanes(builder, mask).ir))
+
+    def find_interval(self, builder: Builder, starts: Value, unit: Value, point: Value) -> Value:
+        units = builder.udiv(builder.trunc(point.ir, INDEX), builder.trunc(unit.ir, INDEX))
+        units = intrinsic(builder, "umin.i32", INDEX, units, INDEX(_LAST_START))
+        _, lanes, bound = matched(builder, starts, integer(builder.zext(units, WORD)))
+        beyond = self.count_lanes(builder, vector(BOOL, builder.icmp_signed(">", lanes, bound)))
+        return integer(builder.sub(WORD(starts.type.lanes - 1), beyond.ir))
 
     # Here pairs are two tiles end to end, and are weighed one tile at a time.
 
@@ -117,10 +126,21 @@ class Generic:
         # In one piece, AVX-512 would store every run across cache lines.
         store_tile(builder, image, integer(WORD(RUN)), vector(U8, packed), Tile(RUN, 3))
 
-    def alternate(self, builder: Builder, even: Value, odd: Value) -> Value:
-        pixels = self.unweave(builder, vector(I16, concatenate(builder, [even.ir, odd.ir])))
-        order = [(at & 16) + (at & 1) * 8 + (at & 15) // 2 for at in range(RUN)]
-        return vector(U8, pick(builder, order, pixels.ir))
+    # Here a widened run is in its natural order.
+
+    def widen(self, builder: Builder, pixels: Value) -> Value:
+        wide = convert(builder, pixels, I16).ir
+        return vector(I16, builder.shl(wide, wide.type(WEIGHT_BITS)))
+
+    def double(self, builder: Builder, values: Value) -> Value:
+        return vector(I16, pick(builder, [at // 2 for at in range(RUN)], values.ir))
+
+    def narrow(self, builder: Builder, values: Value) -> Value:
+        return self.unweave(builder, vector(I16, pick(builder, WOVEN, values.ir)))
+
+    def square_means(self, builder: Builder, upper: Value, lower: Value) -> Value:
+        sums = builder.add(*(self.add_neighbours(builder, run).ir for run in (upper, lower)))
+        return vector(I16, builder.shl(sums, sums.type(WEIGHT_BITS - 2)))
 
     def prefetch(self, builder: Builder, address: Any) -> None:
         read, nearest_cache, data = INDEX(0), INDEX(3), INDEX(1)

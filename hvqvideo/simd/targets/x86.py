@@ -5,11 +5,30 @@ from typing import Any
 
 from llvmlite import binding, ir
 
+from ..arithmetic import splat, true_lanes
 from ..lanes import WOVEN, concatenate, interleave, pick
 from ..memory import load, tile_rows
-from ..values import I8, I16, I32, I64, U8, X16, Builder, Taps, Tile, Value, intrinsic, vector
+from ..values import (
+    BOOL,
+    I8,
+    I16,
+    I32,
+    I64,
+    U8,
+    WORD,
+    X8,
+    X16,
+    Builder,
+    Taps,
+    Tile,
+    Value,
+    integer,
+    intrinsic,
+    vector,
+)
 from .generic import RUN, WEIGHT_BITS, Generic, halves, moved
 
+_ONE = 1 << WEIGHT_BITS
 _BYTE_SHUFFLE = f"""
 define <32 x i8> @probe(<32 x i8> %bytes) {{
   %moved = shufflevector <32 x i8> %bytes, <32 x i8> undef,
@@ -68,6 +87,26 @@ class Ssse3(Generic):
         rounding = vector(I16, sums.type(1 << (15 - WEIGHT_BITS)))
         return self.unweave(builder, self.scale(builder, vector(I16, sums), rounding))
 
+    # Here a widened run is its even pixels and then its odd ones, so that little is shuffled.
+
+    def widen(self, builder: Builder, pixels: Value) -> Value:
+        sides = [self._weigh_alike(builder, pixels, pair) for pair in ([_ONE, 0], [0, _ONE])]
+        return vector(I16, concatenate(builder, sides))
+
+    def double(self, builder: Builder, values: Value) -> Value:
+        return vector(I16, concatenate(builder, [values.ir] * 2))
+
+    def narrow(self, builder: Builder, values: Value) -> Value:
+        order = [(at & 16) + (at & 1) * 8 + (at & 15) // 2 for at in range(RUN)]
+        return vector(U8, pick(builder, order, self.unweave(builder, values).ir))
+
+    def square_means(self, builder: Builder, upper: Value, lower: Value) -> Value:
+        shares = (self._weigh_alike(builder, run, [_ONE // 4] * 2) for run in (upper, lower))
+        return vector(I16, builder.add(*shares))
+
+    def _weigh_alike(self, builder: Builder, pixels: Value, pair: list[int]) -> Any:
+        return self.weigh(builder, pixels, vector(I8, pixels.ir.type(pair * (RUN // 2)))).ir
+
     def pause(self, builder: Builder) -> None:
         intrinsic(builder, "x86.sse2.pause", ir.VoidType())
 
@@ -77,6 +116,16 @@ class Avx2(Ssse3):
     pmaddwd, pmulhrsw = "x86.avx2.pmadd.wd", "x86.avx2.pmul.hr.sw"
     pmaddubsw, packuswb = "x86.avx2.pmadd.ub.sw", "x86.avx2.packuswb"
     psadbw = "x86.avx2.psad.bw"
+
+    def find_interval(self, builder: Builder, starts: Value, unit: Value, point: Value) -> Value:
+        """Sixteen products are ready sooner than one quotient. Even and odd lanes go apart."""
+        both = builder.bitcast(starts.ir, ir.VectorType(I32.ir, 8))
+        units, points = (splat(builder, number, I32, X8).ir for number in (unit, point))
+        found = WORD(-1)
+        for lanes in builder.and_(both, both.type(0xFFFF)), builder.lshr(both, both.type(16)):
+            reached = builder.icmp_unsigned("<=", builder.mul(lanes, units), points)
+            found = builder.add(found, builder.ctpop(true_lanes(builder, vector(BOOL, reached)).ir))
+        return integer(found)
 
 
 def best_x86(machine: Any) -> Generic:
