@@ -1,4 +1,4 @@
-"""Runs under the emulator: prints the instructions that each job takes, and a hash of its result.
+"""Prints what each job takes, and a hash of its result: instructions, or unemulated, nanoseconds.
 
 Each job first runs on two frames, so that loading its code is not counted.
 """
@@ -8,6 +8,7 @@ import json
 import os
 import pickle
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from typing import Any
 import numpy as np
 
 import hvqvideo as hvq
+
+TIMINGS = 15
 
 
 def encode(given: dict[str, Any], count: int | None) -> list[Any]:
@@ -43,7 +46,7 @@ def digest(parts: list[Any]) -> str:
     return hashlib.sha256(b"".join(map(bytes, parts))).hexdigest()
 
 
-def measure(job: Callable[..., list[Any]], given: dict[str, Any]) -> tuple[int, str]:
+def counted(job: Callable[..., list[Any]], given: dict[str, Any]) -> tuple[int, str]:
     counter = np.memmap(os.environ["HVQ_COUNT_FILE"], np.uint64, "r")
     job(given, 2)
     before = int(counter[0])
@@ -51,6 +54,17 @@ def measure(job: Callable[..., list[Any]], given: dict[str, Any]) -> tuple[int, 
     return int(counter[0]) - before, digest(parts)
 
 
+def timed(job: Callable[..., list[Any]], given: dict[str, Any]) -> tuple[int, str]:
+    job(given, 2)
+    times = []
+    for _ in range(TIMINGS):
+        before = time.thread_time_ns()
+        parts = job(given, None)
+        times.append(time.thread_time_ns() - before)
+    return min(times), digest(parts)
+
+
 if __name__ == "__main__":
     inputs = pickle.loads(Path(sys.argv[1]).read_bytes())
+    measure = counted if "HVQ_COUNT_FILE" in os.environ else timed
     print(json.dumps({name: measure(JOBS[name], inputs) for name in sys.argv[2:]}))
