@@ -51,6 +51,8 @@ def main(hvq: str, clip: str) -> None:
     run(hvq, "encode", clip, "clip.hvq")
     run(hvq, "decode", "clip.hvq", "back.mp4")
     compare(clip, "back.mp4")
+    run(hvq, "decode", "clip.hvq", "clip.html")
+    run(hvq, "web", "site")
 
 
 if __name__ == "__main__":

@@ -58,6 +58,7 @@ FLAGS = {
     "record": f"{CODING} {CAMERA} --duration --preview",
     "serve": f"{CODING} {CAMERA} --host --port --token --cert --key --max-viewers --record",
     "play": "--loop --no-audio --threads",
+    "web": "--overwrite -y",
     "train": "--output -o --method --entries --plots --seed --overwrite -y",
 }
 

@@ -24,7 +24,10 @@ from ..container.pipes import writing_to
 from ..errors import HvqError, HvqWarning
 from .progress import say
 
-COMMANDS = ("encode", "decode", "info", "compare", "demo", "record", "serve", "play", "train")
+COMMANDS = (
+    *("encode", "decode", "info", "compare", "demo"),
+    *("record", "serve", "play", "web", "train"),
+)
 FAILED = 1
 MISUSED = 2
 INTERRUPTED = 130

@@ -7,7 +7,9 @@ import typer
 from . import options
 from .progress import reporting, summarise
 
-TARGET_HELP = "An .mp4, .mov, .mkv, .webm or .y4m file, a picture, frame%04d.png, or - for Y4M."
+TARGET_HELP = (
+    "An .mp4, .mov, .mkv, .webm, .y4m or .html file, a picture, frame%04d.png, or - for Y4M."
+)
 CODEC_HELP = "h264, hevc, vp9, av1, ffv1 or another. Default: h264, or vp9 for .webm."
 
 

@@ -60,6 +60,10 @@ class PacketReader:
         return self.size is not None
 
     @property
+    def closed(self) -> bool:
+        return self._source.closed
+
+    @property
     def version(self) -> int | None:
         """The signature's format version, or the first key frame's if that is newer."""
         known = self._signed_version, self.sequence and self.sequence.version

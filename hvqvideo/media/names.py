@@ -9,10 +9,12 @@ VIDEO_SUFFIXES = {
 PICTURE_SUFFIXES = {
     *(".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".ppm", ".webp", ".avif", ".heic", ".heif")
 }
+PAGE_SUFFIXES = (".html", ".htm")
 # An .hvq stream under one of these names would only mislead.
 FOREIGN_SUFFIXES = {
     *VIDEO_SUFFIXES,
     *PICTURE_SUFFIXES,
+    *PAGE_SUFFIXES,
     *(".m1v", ".mpe", ".av1", ".vvc", ".yuv", ".rgb", ".swf", ".m3u8", ".mpd", ".m4s"),
     *(".jxl", ".jp2", ".jfif", ".pgm", ".pnm", ".tga", ".exr", ".dpx", ".ico", ".svg"),
     *(".wav", ".mp3", ".mp2", ".aac", ".m4a", ".m4b", ".flac", ".ogg", ".oga", ".opus", ".mka"),

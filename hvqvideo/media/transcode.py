@@ -11,16 +11,19 @@ from typing import Any, BinaryIO, TypeAlias
 
 from ..container.packets import SoundPacket
 from ..container.pipes import can_seek
+from ..container.reader import PacketReader
 from ..container.writer import PacketWriter
 from ..errors import HvqError
 from ..frame import Frame
 from ..settings import CodebookSource, Extent, thread_count
 from ..video.encoding import StreamEncoder, file_options
+from ..video.reader import check_pixels
+from ..web.embedding import HEAVY_BYTES, copy_stream, page_around
 from .ahead import reading_ahead
-from .names import FOREIGN_SUFFIXES
+from .names import FOREIGN_SUFFIXES, PAGE_SUFFIXES
 from .notices import Notices
 from .output import PIPE, PathLike, check_stream_name, check_target, open_output, staged
-from .reading.source import WHOLE, Source, open_source
+from .reading.source import WHOLE, Source, open_source, standard_input
 from .sequence import PICTURE_CODECS, Pattern
 from .timeline import Selection, Timed
 from .uniform import for_format_1, in_srgb
@@ -29,7 +32,7 @@ from .y4m import Y4mWriter
 Item: TypeAlias = Timed[Frame] | SoundPacket
 
 VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm")
-EXPORT_SUFFIXES = (*VIDEO_SUFFIXES, ".y4m", *PICTURE_CODECS)
+EXPORT_SUFFIXES = (*VIDEO_SUFFIXES, ".y4m", *PAGE_SUFFIXES, *PICTURE_CODECS)
 READ_AHEAD_PIXELS = 12 * 1920 * 1080  # enough to even out the bursts of a look-ahead
 LEAST_WEIGHT = 1 << 15  # of sound or a tiny frame, so that no count of them is unbounded
 
@@ -191,6 +194,8 @@ def decode(job: Job, codec: str | None, threads: int | None, only_hvq: bool = Tr
     """Writes the format that the target's name calls for; `-` takes Y4M."""
     thread_count(threads)
     suffix = _export_suffix(job, codec)
+    if suffix in PAGE_SUFFIXES:
+        return _write_page(job, threads, only_hvq)
     outcome, sound = Outcome(), job.audio and suffix in VIDEO_SUFFIXES
     with open_source(job.source, job.selection, sound, threads, only_hvq) as source:
         notice = Notices("standard output" if job.target == PIPE else os.fspath(job.target))
@@ -224,6 +229,36 @@ def _export_suffix(job: Job, codec: str | None) -> str:
     if codec is not None and suffix not in VIDEO_SUFFIXES:
         raise HvqError(f"a codec can be chosen only for {' '.join(VIDEO_SUFFIXES)}")
     return suffix
+
+
+def _write_page(job: Job, threads: int | None, only_hvq: bool) -> Outcome:
+    """A whole .hvq stream goes in as it is. Anything else has to be coded."""
+    is_hvq, chosen = only_hvq or Path(job.source).suffix.lower() == ".hvq", job.selection
+    whole = chosen == Selection(metadata=chosen.metadata, max_pixels=chosen.max_pixels)
+    notice = Notices(os.fspath(job.target))
+    with (
+        open_output(job.target, job.overwrite, [job.source]) as file,
+        page_around(file, Path(job.target).stem) as stream,
+    ):
+        if is_hvq and whole:
+            outcome = _copy(job, stream)
+        else:
+            with open_source(job.source, chosen, job.audio, threads, only_hvq) as source:
+                if is_hvq:
+                    notice("the pictures are coded again, at the default quality")
+                options = file_options({"threads": threads}, piped=False)
+                outcome = _encode(source, stream, options, job)
+    if outcome.size > HEAVY_BYTES:
+        notice("so large a page opens slowly, or not at all; `hvq web` plays a file of any size")
+    return outcome
+
+
+def _copy(job: Job, stream: BinaryIO) -> Outcome:
+    with PacketReader(standard_input() if job.source == PIPE else job.source) as reader:
+        check_pixels(reader.name, reader.sequence, job.selection.max_pixels)
+        muxer = copy_stream(reader, stream, job.audio, job.selection.metadata)
+        seconds = (reader.end_time or 0) - reader.start_time
+        return Outcome(muxer.frames, seconds, muxer.size, damaged=bool(reader.damage))
 
 
 def _write_y4m(frames: Iterator[Frame], fps: Fraction, job: Job, notice: Notices) -> None:

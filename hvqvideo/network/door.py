@@ -98,7 +98,7 @@ class Door:
         if not hmac.compare_digest(query.get("token", "").encode(errors="replace"), self._token):
             return _refuse(caller, *_WRONG_TOKEN)
         if not upgrades:
-            return pages.respond(request)
+            return pages.respond(request, caller.transport)
         if len(self._admitted) >= self._max_viewers:
             self._admitted = {other for other in self._admitted if other.state is not State.CLOSED}
             if len(self._admitted) >= self._max_viewers:

@@ -134,6 +134,12 @@ class VideoReader:
         options: dict[str, Any] = {"threads": self._asked_threads, "max_pixels": self._max_pixels}
         return partial(type(self), codebook=self._codebook, **options), (self._path,)
 
+    def _repr_html_(self) -> str | None:
+        """How a notebook shows it: in the browser's player."""
+        from ..web.embedding import notebook_frame
+
+        return notebook_frame(self._reader, self._codebook)
+
     @property
     def width(self) -> int:
         """Zero if the stream has no frame."""

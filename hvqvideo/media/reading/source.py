@@ -111,7 +111,7 @@ def open_source(
     with ExitStack() as resources:
         request = Request(name, selection, sound, threads, resources)
         if only_hvq:
-            yield Source(HvqReader(request, _standard_input() if path == PIPE else name))
+            yield Source(HvqReader(request, standard_input() if path == PIPE else name))
         else:
             yield Source(_reader_for(request, None if path == PIPE else name))
 
@@ -125,7 +125,7 @@ def _reader_for(request: Request, path: str | None) -> Reader:
 
         return SequenceReader(request, paths)
     try:
-        file = _standard_input() if path is None else _open(path, request.resources)
+        file = standard_input() if path is None else _open(path, request.resources)
         start = file.read(len(y4m.MAGIC))
     except (OSError, ValueError) as error:
         raise HvqError(f"cannot read {request.name}: {getattr(error, 'strerror', error)}") from None
@@ -163,7 +163,7 @@ def _open(path: str, resources: ExitStack) -> BinaryIO:
     return resources.enter_context(open(path, "rb"))
 
 
-def _standard_input() -> BinaryIO:
+def standard_input() -> BinaryIO:
     if sys.stdin is None or sys.stdin.isatty():
         raise HvqError("nothing is piped to standard input; pipe a video in, or name a file")
     return sys.stdin.buffer
