@@ -10,6 +10,7 @@ from ..planes import Pixels, Planes
 from ..settings import FORMAT_VERSION
 from ..simd import aligned, aligned_copy
 from ..vq.codebook import Codebook, converted
+from ..vq.lookup import entries_of
 from .header import UNIT, Sequence
 from .loop_filter import unfold
 from .state import CELL_LOG, MARGIN, STORES, Picture, Plane
@@ -81,7 +82,7 @@ class Canvas:
                 other.width, other.height = plane.width, plane.height
                 other.chroma, other.stride = plane.chroma, plane.stride
         self._size = self._lay_out_cells(self._cells)
-        picture.entries = np.ascontiguousarray(codebook.entries)
+        picture.entries = entries_of(codebook)
         picture.first_odds = np.ascontiguousarray(converted(codebook, FORMAT_VERSION).odds)
         picture.version, picture.chroma_offset = sequence.version, sequence.chroma_offset
         picture.slices = sequence.slices

@@ -47,6 +47,7 @@ ENTRY_LENGTH = 128
 DISTRICT = 256  # entries
 _FIRST_HALF, _SECOND_HALF = Order((0, 1, 2, 3)), Order((4, 5, 6, 7))
 _TABLE = 256 * 256
+_PLACE = _TABLE - 1
 _LARGEST = BOOK_STARTS[2]
 
 
@@ -75,13 +76,19 @@ def _add_districts(books: Books, entries: NDArray[np.int8]) -> None:
 
 
 @lru_cache(maxsize=4)
+def entries_of(codebook: Codebook) -> NDArray[np.int8]:
+    """One copy for choosing and for drawing, so that the second finds them in the cache."""
+    return aligned_copy(codebook.entries)
+
+
+@lru_cache(maxsize=4)
 def books_of(codebook: Codebook, districts: bool = False) -> Books:
     books, last = Books(), codebook.last.astype(np.int32)
     # Transposed, so that two neighbouring bytes, read as one little-endian word, are an index.
     tables = [codebook.tables[0].T, *codebook.tables[1:]]
     books.tables = np.ascontiguousarray(tables)
     books.last = last[0] | (last[1] << 4) | (last[2] << 12)
-    books.entries = aligned_copy(codebook.entries)
+    books.entries = entries_of(codebook)
     books.neighbours = np.ascontiguousarray(codebook.neighbours)
     if districts:
         _add_districts(books, codebook.entries)
@@ -96,37 +103,56 @@ def normalise(shape: Vector, energy: float, levels: Pointer) -> None:
 
 
 @inline
-def _square(tables: Pointer, upper: int, lower: int) -> int:
-    return tables[_TABLE + (tables[upper] << 8) + tables[lower]]
-
-
-@inline
-def _half(tables: Pointer, pairs: Pointer) -> int:
-    left, right = _square(tables, pairs[0], pairs[2]), _square(tables, pairs[1], pairs[3])
-    return tables[2 * _TABLE + (left << 8) + right]
-
-
-@inline
 def index_in(found: int, book: int) -> int:
     return (found >> (2 * book * (book + 1))) & ((16 << (4 * book)) - 1)
 
 
+# Each round of lookups only begins the next, which seldom hits the cache: it returns where that one
+# is to look, 16 bits for each place.
+
+
 @inline
-def last_cell(books: Books, levels: Pointer) -> int:
-    """The first fourteen lookups. The fifteenth seldom hits the cache, so it is only begun."""
-    pairs = view(levels, U16)
-    cell = (_half(books.tables, pairs) << 8) + _half(books.tables, pairs + 4)
+def _next_place(books: Books, table: int, first: int, second: int) -> int:
+    earlier = books.tables + (table - 1) * _TABLE
+    place = (earlier[first] << 8) + earlier[second]
+    prefetch(earlier + (_TABLE + place))
+    return place
+
+
+@inline
+def look_up_pairs(books: Books, levels: Pointer) -> int:
+    """The first eight lookups."""
+    pairs, places = view(levels, U16), 0
+    for square in range(4):
+        upper = 2 * square - (square & 1)
+        places |= _next_place(books, 1, pairs[upper], pairs[upper + 2]) << (16 * square)
+    return places
+
+
+@inline
+def look_up_squares(books: Books, places: int) -> int:
+    """The next four."""
+    upper = _next_place(books, 2, places & _PLACE, (places >> 16) & _PLACE)
+    return upper | (_next_place(books, 2, (places >> 32) & _PLACE, (places >> 48) & _PLACE) << 16)
+
+
+@inline
+def look_up_halves(books: Books, places: int) -> int:
+    """The next two."""
+    halves = books.tables + 2 * _TABLE
+    cell = (halves[places & _PLACE] << 8) + halves[places >> 16]
     prefetch(books.last + cell)
     return cell
 
 
 @inline
-def indices_at(books: Books, cell: int) -> int:
-    """The fifteenth lookup, which `index_in` unpacks."""
+def indices_at(books: Books, cell: int, neighbours: bool) -> int:
+    """The fifteenth, which `index_in` unpacks. `neighbours` says that those will be wanted."""
     found = books.last[cell]
     row = _LARGEST + index_in(found, 2)
     prefetch(books.entries + 16 * row)
-    prefetch(books.neighbours + NEIGHBOURS * row)
+    if neighbours:
+        prefetch(books.neighbours + NEIGHBOURS * row)
     return found
 
 

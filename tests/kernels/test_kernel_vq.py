@@ -20,7 +20,9 @@ from hvqvideo.vq.lookup import (
     books_of,
     index_in,
     indices_at,
-    last_cell,
+    look_up_halves,
+    look_up_pairs,
+    look_up_squares,
     normalise,
 )
 from hvqvideo.vq.shrink import OVERREACH, Pyramid, root_square, shrink, smallest_shape
@@ -53,7 +55,8 @@ def run_normalise(shape, energy, levels):
 @entry
 def run_lookup(address, levels, book):
     books = struct_at(address, Books)
-    return index_in(indices_at(books, last_cell(books, address_of(levels))), book)
+    places = look_up_squares(books, look_up_pairs(books, address_of(levels)))
+    return index_in(indices_at(books, look_up_halves(books, places), True), book)
 
 
 @entry

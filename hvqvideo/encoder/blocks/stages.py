@@ -103,10 +103,7 @@ def _rank(worker: Worker, node: Node, before: int, book: int) -> int:
 
 @inline
 def take_stage(worker: Worker, node: Node, leaf: Leaf) -> bool:
-    """Adds the best of the looked-up stages if it pays, and says whether another may.
-
-    Whether it pays is hard to foresee, so the work is done either way, without a branch.
-    """
+    """Adds the best of the looked-up stages if it pays, and says whether it did."""
     count = leaf.count
     before = level_of(leaf.stages[max(count - 1, 0)]) | -(count == 0)
     best = _rank(worker, node, before, 2)
@@ -117,10 +114,17 @@ def take_stage(worker: Worker, node: Node, leaf: Leaf) -> bool:
     pays = value > longer - price(worker, node.context, leaf_symbol(leaf.brightness, count))
     leaf.stages[count], leaf.count = stage, count + pays
     node.value += value * pays
+    return pays
+
+
+@inline
+def subtract_stage(worker: Worker, node: Node, leaf: Leaf) -> bool:
+    """Takes the leaf's last stage from the node's shape, and says whether another may pay."""
+    stage = leaf.stages[leaf.count - 1]
     contrast, shape = _CONTRASTS[level_of(stage)], entry(worker.books, row_of(stage))
     if worker.effort.exact:  # an entry's length is rounded, which a strong stage magnifies
         excess = total(dot_pairs(shape, shape)) / ENTRY_LENGTH**2 - 1
-        node.value -= excess * contrast * contrast * node.worth * pays
+        node.value -= excess * contrast * contrast * node.worth
     gain = min(int(2 * contrast / node.scale), (1 << 15) - 1)
     change = scale(shape << 7, gain - 2 * gain * (stage & 1))
-    return _keep(worker, node, load(node.shape, X16) - change) & pays
+    return _keep(worker, node, load(node.shape, X16) - change)

@@ -14,12 +14,12 @@ from ...codec.state import LEAF_LOG, TREE_LOG
 from ...jit import inline, kernel
 from ...simd import X16, Pointer, load, store
 from ...vq.fit import fit_shape
-from ...vq.lookup import indices_at, last_cell, normalise
+from ...vq.lookup import indices_at, look_up_halves, look_up_pairs, look_up_squares, normalise
 from ...vq.shrink import SHAPE_UNIT, root_square, shrink, smallest_shape
 from .finish import MOST_STAGES, offer_finish
 from .prices import price
 from .source import source_at
-from .stages import take_brightness, take_stage
+from .stages import subtract_stage, take_brightness, take_stage
 from .state import SAMPLE_SIZE, WHOLE_UNIT, Node, Trial, Worker
 
 
@@ -115,11 +115,30 @@ def _look_up_all(worker: Worker, queued: int) -> None:
             _harvest(worker, node)
     for at in range(queued):
         node = worker.nodes[worker.queue[at]]
-        node.found = last_cell(worker.books, node.levels)
+        node.found = look_up_pairs(worker.books, node.levels)
     for at in range(queued):
         node = worker.nodes[worker.queue[at]]
-        node.found = indices_at(worker.books, node.found)
+        node.found = look_up_squares(worker.books, node.found)
+    for at in range(queued):
+        node = worker.nodes[worker.queue[at]]
+        node.found = look_up_halves(worker.books, node.found)
+    for at in range(queued):
+        node = worker.nodes[worker.queue[at]]
+        node.found = indices_at(worker.books, node.found, worker.effort.neighbours != 0)
     worker.labour += 256 * queued
+
+
+@inline
+def _take_stages(worker: Worker, queued: int) -> int:
+    """Returns how many nodes stay queued. Which do is hard to foresee, so no branch asks."""
+    queue, nodes, leaves, paid, left = worker.queue, worker.nodes, worker.part.leaves, 0, 0
+    for at in range(queued):
+        queue[paid] = index = queue[at]
+        paid += take_stage(worker, nodes[index], leaves[index])
+    for at in range(paid):
+        queue[left] = index = queue[at]
+        left += subtract_stage(worker, nodes[index], leaves[index])
+    return left
 
 
 @inline
@@ -171,10 +190,7 @@ def plan(worker: Worker) -> None:
         if queued == 0 or stage == worker.stage_limit:
             break
         _look_up_all(worker, queued)
-        tried, queued = queued, 0
-        for at in range(tried):
-            queue[queued] = index = queue[at]
-            queued += take_stage(worker, nodes[index], leaves[index])
+        queued = _take_stages(worker, queued)
     for at in range(worker.visit_count - 1, -1, -1):
         _prune(worker, worker.visits[at])
     worker.queued = worker.visit_count = 0
