@@ -34,7 +34,7 @@ VIEWS = {
     "by columns": np.asfortranarray,
 }
 CHECKED = """
-from codec_support import CONTENTS, PRESETS, made_up, round_trip, scrolling_text
+from codec_support import CONTENTS, PRESETS, made_up, round_trip, scrolling_text, trip_ahead
 from hvqvideo import Frame
 from hvqvideo.jit.cache import CHECK_BOUNDS
 
@@ -47,6 +47,14 @@ for preset in PRESETS:
         for qp in (0, 30, 51):
             Frame.from_bgr(round_trip(frames, preset=preset, qp=qp).decoded[-1].to_bgr())
     round_trip(made_up("stripes", 1283, 705), preset=preset, threads=2)
+    trip_ahead(made_up("stripes", 1283, 705), preset=preset, threads=2)
+    for number, size in enumerate([*sizes, (2, 67), (131, 70)]):
+        frames = made_up(CONTENTS[number % len(CONTENTS)], *size, 3 if 8192 in size else 19)
+        round_trip(frames[:3], preset=preset, format_version=1)
+        for rate in {"qp": 0}, {"qp": 51}, {"bitrate": 50_000, "lookahead": 6}:
+            trip_ahead(frames, preset=preset, **rate)
+    for frames in clips[-4:]:
+        trip_ahead(frames, preset=preset)
 print("done")
 """
 
