@@ -261,7 +261,9 @@ def test_real_pipes_without_pyav(coded, export):
     for command in "encode", "decode":
         words = [sys.executable, "-c", f"{script}; sys.exit(c.main())", command, "-", "-"]
         data = subprocess.run(words, input=data, stdout=subprocess.PIPE, check=True).stdout
-    assert (len(data), data[:50]) == (len(raw), raw[:50])
+    assert (len(data), data.partition(b"FRAME")[0]) == (len(raw), raw.partition(b"FRAME")[0])
+    errors = np.frombuffer(data, np.uint8).astype(int) - np.frombuffer(raw, np.uint8)
+    assert abs(errors).mean() < 1.5
 
 
 @pytest.mark.parametrize("command", ["encode", "decode"])
