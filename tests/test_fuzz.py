@@ -13,18 +13,22 @@ import pytest
 SCRIPT = Path(__file__).parents[1] / "scripts" / "fuzz.py"
 
 
-def test_a_short_seeded_run_finds_nothing_and_reaches_past_the_checks():
-    command = [sys.executable, SCRIPT, "--cases", "10000", "--jobs", "1", "--no-encoder"]
+@pytest.mark.parametrize("words", ["--cases 10000", "--cases 400 --evenly"])
+def test_a_short_seeded_run_finds_nothing_and_reaches_past_the_checks(words):
+    command = [sys.executable, SCRIPT, "--jobs", "1", *words.split()]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
-    counts = re.findall(r"(\d+) taken, (\d+) refused", result.stdout)
-    assert len(counts) == 3 and all(int(count) > 0 for pair in counts for count in pair)
+    counts = re.findall(r"(\w+): (\d+) taken, (\d+) refused", result.stdout)
+    reached = {name for name, taken, refused in counts if int(taken) and int(refused)}
+    dear = {"slices", "codebook", "viewer", "server"} if "--evenly" in words else set()
+    assert reached >= {"frame", "container", *dear}
 
 
 @pytest.mark.parametrize(
     ("action", "argument", "verdict"), [(time.sleep, 60, "case 7 hangs"), (os._exit, 1, "failed")]
 )
-def test_the_watcher_names_a_case_that_hangs_or_dies(action, argument, verdict):
+def test_the_watcher_names_a_case_that_hangs_or_dies(monkeypatch, action, argument, verdict):
+    monkeypatch.syspath_prepend(SCRIPT.parent)
     process = multiprocessing.get_context("spawn").Process(target=action, args=(argument,))
     process.start()
     try:
