@@ -1,20 +1,18 @@
 """This server with the viewer of hvqvideo 1, and this viewer with its server."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import pytest
-from live_support import PATIENCE, number_in, numbered_frame, require, until
+from live_support import PATIENCE, number_in, numbered_frame, until
 from network_support import feeding
+from release_support import extract
 
 import hvqvideo as hvq
 from hvqvideo.network import protocol
 
-RELEASE = "8c609ec"
 TESTS = Path(__file__).parents[1]
 
 WATCH = """
@@ -38,15 +36,7 @@ with hvq.serve(port=0) as server:
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     """Starts a program with the released package, which is taken from the project's history."""
-    require("git")
-    command = ["git", "archive", RELEASE, "hvqvideo"]
-    archive = subprocess.run(command, cwd=TESTS.parent, capture_output=True)
-    if archive.returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs the project's whole history")
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
-        tar.extraction_filter = getattr(tarfile, "data_filter", None)
-        tar.extractall(folder)
+    folder = extract(tmp_path_factory.mktemp("released"), "hvqvideo")
     env = os.environ | {"PYTHONPATH": f"{folder}{os.pathsep}{TESTS}", "PYTHONWARNINGS": ""}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     return lambda *words: subprocess.Popen(
