@@ -11,6 +11,10 @@ from hvqvideo.jit import entry, inline
 from hvqvideo.simd import I64, X4, X8, X16, X32, Pointer, Taps, Tile, address_of, load, store
 from hvqvideo.simd.targets import target
 
+ASKED_FOR = os.environ.get("HVQ_TEST_TARGET")
+if ASKED_FOR == "Wasm":
+    from wasm_support import entry
+
 WOVEN = np.r_[0:8, 16:24, 8:16, 24:32]
 LUMA, CHROMA, LINEAR = Taps("1-++-1"), Taps("-++-"), Taps("++")
 NARROW, MEDIUM = Tile(8, 4), Tile(16, 2)
@@ -22,7 +26,8 @@ FILTERS = [  # as `run_filters` takes them
     (X32, (64, 0)),
     (X32, (22, 42)),
 ]
-PITCH, NEIGHBOURS = 48, 8
+PITCH, NEIGHBOURS, LONGEST_TALLY = 48, 8, 128
+CELL_BYTES = 16 * NEIGHBOURS + 32
 
 
 def words(rng, count, least=-(2**15) + 1):
@@ -38,9 +43,9 @@ def pair_sums(values):
 
 
 def test_the_target_is_the_one_asked_for():
-    if not (wanted := os.environ.get("HVQ_TEST_TARGET")):
+    if not ASKED_FOR:
         pytest.skip("test_targets.py asks for one")
-    assert type(target()).__name__ == wanted
+    assert type(target()).__name__ == ASKED_FOR
 
 
 @entry
@@ -107,31 +112,34 @@ def test_widened_runs(rng):
 @entry
 def run_distances(first, second, sums):
     a, b, tally = address_of(first), address_of(second), simd.splat(0, I64, X4)
-    for at in range(0, first.size, 32):
+    for at in range(0, 32 * LONGEST_TALLY, 32):
         tally = simd.add_distances(tally, load(a + at, X32), load(b + at, X32))
     store(address_of(sums), simd.distances_in(tally))
 
 
 def test_distances_up_to_the_longest_tally(rng):
     sums = np.empty(4, np.int64)
-    for a, b in sample_pairs(rng, (128, 4, 8), (128, 4, 8)):
+    for a, b in sample_pairs(rng, (LONGEST_TALLY, 4, 8), (LONGEST_TALLY, 4, 8)):
         run_distances(a, b, sums)
         assert sums.tolist() == abs(a.astype(int) - b).sum(axis=(0, 2)).tolist()
 
 
 @entry
-def run_count_lanes(values):
-    return simd.count_lanes(load(address_of(values), X16) > 0)
+def run_count_lanes(values, found):
+    address_of(found)[0] = simd.count_lanes(load(address_of(values), X16) > 0)
 
 
 def test_count_lanes(rng):
+    found = np.empty(1, np.int64)
     for count in range(17):
-        assert run_count_lanes(rng.permutation(np.arange(16) < count).astype(np.int16)) == count
+        run_count_lanes(rng.permutation(np.arange(16) < count).astype(np.int16), found)
+        assert found[0] == count
 
 
 @entry
-def run_find_interval(starts, unit, point):
-    return simd.find_interval(load(address_of(starts), X16), unit, point)
+def run_find_interval(starts, numbers):
+    at = address_of(numbers)
+    at[2] = simd.find_interval(load(address_of(starts), X16), at[0], at[1])
 
 
 @pytest.mark.parametrize("unit", [1, 512, 12345, 2**16, 2**17 - 1, 2**17])
@@ -140,8 +148,9 @@ def test_find_interval_on_both_sides_of_every_start(rng, unit):
     for starts in (spread, np.arange(16), np.r_[0, 2**15 - 15 : 2**15]):
         edges = starts.astype(np.int64) * unit
         for point in [*edges.tolist(), *(edges[1:] - 1).tolist(), 2**31, 2**32 - 1]:
-            found = run_find_interval(starts.astype(np.int16), unit, point)
-            assert found == np.searchsorted(edges, point, "right") - 1
+            numbers = np.array([unit, point, -1], np.int64)
+            run_find_interval(starts.astype(np.int16), numbers)
+            assert numbers[2] == np.searchsorted(edges, point, "right") - 1
 
 
 @inline
@@ -184,7 +193,7 @@ def run_weigh_around(tiles, cells, sums):
     at, left = address_of(tiles), address_of(cells)
     a, b, c, d = load(at + 32, X32), load(at + 64, X32), load(at + 96, X32), load(at + 128, X32)
     e, f, g, h = load(at + 160, X32), load(at + 192, X32), load(at + 224, X32), load(at + 256, X32)
-    found = simd.weigh_around(load(at, X32), left, left + cells.shape[1], a, b, c, d, e, f, g, h)
+    found = simd.weigh_around(load(at, X32), left, left + CELL_BYTES, a, b, c, d, e, f, g, h)
     store(address_of(sums), found)
 
 
@@ -220,8 +229,9 @@ def run_hints(values):
     simd.prefetch(address_of(values) + (1 << 40))
     simd.pause()
     simd.give_way()
-    return address_of(values)[0]
+    address_of(values)[0] += 1
 
 
 def test_hints_read_and_change_nothing():
-    assert run_hints(np.array([7])) == 7
+    run_hints(values := np.array([7, 7]))
+    assert values.tolist() == [8, 7]
