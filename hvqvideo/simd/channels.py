@@ -3,7 +3,8 @@
 `widen`, `double` and `narrow` share an order of lanes, which is the target's affair.
 """
 
-from numba.core import cgutils, types
+from numba.core import cgutils
+from numba.core.types.containers import UniTuple
 
 from .targets import target
 from .values import U8, Builder, Value, VectorType, primitive
@@ -13,7 +14,7 @@ from .values import U8, Builder, Value, VectorType, primitive
 def load_channels(builder: Builder, image: Value) -> Value:
     """A tuple of three vectors."""
     channels = cgutils.pack_array(builder, target().load_channels(builder, image))
-    return Value(types.UniTuple(VectorType(U8, 32), 3), channels)
+    return Value(UniTuple(VectorType(U8, 32), 3), channels)
 
 
 @primitive
