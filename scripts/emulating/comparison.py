@@ -34,7 +34,7 @@ def prepare(options: argparse.Namespace) -> dict[str, Any]:
         "planes": [frame.planes for frame in clip.frames],
         "images": [frame.to_bgr() for frame in clip.frames],
     }
-    given["packets"] = workload.encode(given, None)
+    given["packets"] = list(workload.encode(given, None))
     hashes = {name: workload.digest(job(given, None)) for name, job in workload.JOBS.items()}
     return given | {"hashes": hashes}
 
