@@ -15,6 +15,9 @@ FOOTAGE = {
     "bunny": "bigbuckbunny.mp4",  # 1280x720, 132 frames at 25, with 5.1 sound
 }
 
+# Its threads spin while they wait for each other, which is ruinous beside other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 class Result(NamedTuple):
     status: int
