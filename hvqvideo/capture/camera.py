@@ -1,6 +1,7 @@
 """A capture loop on its own thread. Frames that are not taken in time give way to newer ones."""
 
 import math
+import sys
 import threading
 import time
 from collections import deque
@@ -51,7 +52,8 @@ class Camera:
         if wishes.sound and not self.track:
             notify(f"camera {source.name} has no sound")
         self._replaced = self._taken = self._sound_end = 0
-        self._time = -LEAST_STEP_SECONDS
+        self._time, self._length = -LEAST_STEP_SECONDS, math.inf
+        self._most_dropped = sys.maxsize
         self._shots: deque[Shot] = deque()
         self._sounds: deque[Heard | SoundPacket] = deque()
         self._ended = False
@@ -63,14 +65,14 @@ class Camera:
     @property
     def dropped(self) -> int:
         """Frames that the camera gave, and that there was no time to decode or to take."""
-        return self._replaced + self.source.skipped
+        return min(self._replaced + self.source.skipped, self._most_dropped)
 
     @property
     def seconds(self) -> float:
         """How long the frames taken so far last, the latest for as long as the average one."""
         if self._taken < 2:
-            return float(1 / self.fps)
-        return self._time * self._taken / (self._taken - 1)
+            return min(float(1 / self.fps), self._length)
+        return min(self._time * self._taken / (self._taken - 1), self._length)
 
     def date_of(self, seconds: float) -> datetime:
         """When a recent frame was taken, by the system's clock as it now stands."""
@@ -81,7 +83,7 @@ class Camera:
         self, stopped: Callable[[], bool] = bool, duration: float | None = None
     ) -> Iterator[Frame | SoundPacket]:
         """A frame first. Ends with the source or `duration`, or when `stopped`, asked often."""
-        length = math.inf if duration is None else duration
+        self._length = length = math.inf if duration is None else duration
         end = self._first.time + length - LEAST_STEP_SECONDS
         yield self._frame(self._first)
         ended = False
@@ -94,6 +96,7 @@ class Camera:
                 yield self._frame(shot)
             elif ended:
                 break
+        self._most_dropped = self.dropped  # what comes after the end is no loss
         yield from self._last_sound(length)
         if ended and self._failure:
             raise self._failure
@@ -135,7 +138,7 @@ class Camera:
     def _last_sound(self, length: float) -> Iterator[SoundPacket]:
         """Sound comes later than the pictures of its time, and is waited for."""
         deadline = time.perf_counter() + SOUND_GRACE_SECONDS
-        wanted = min(self.seconds, length) * SOUND_RATE
+        wanted = self.seconds * SOUND_RATE
         while self.track and self._sound_end < wanted and time.perf_counter() < deadline:
             time.sleep(POLL_SECONDS)
             yield from self._sound(length)

@@ -104,15 +104,17 @@ class Intake:
             or self.format.endswith("_pipe")
             or av.format.Flags.no_timestamps in av.format.Flags(container.format.flags)
         )
-        pictured = False
+        pictured, reported = False, set()
         for packet in container.demux([self.video, self.audio] if self.audio else [self.video]):
             is_picture = packet.stream_index == self.video.index
             if not packet.size or not (pictured := pictured or is_picture):
                 continue
             ticks = packet.pts if packet.dts is None else packet.dts
             stamp = float(ticks * packet.time_base) if timed and ticks is not None else None
-            reported = packet.has_sidedata("prft")
-            arrival = Arrival(packet, time.perf_counter(), stamp, is_picture, reported)
+            if packet.has_sidedata("prft"):  # which only the first frame of an RTP packet has
+                reported.add(is_picture)
+            now = time.perf_counter()
+            arrival = Arrival(packet, now, stamp, is_picture, is_picture in reported)
             with self._changed:
                 self.held.append(arrival)
                 self._count(arrival, 1)

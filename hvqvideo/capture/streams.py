@@ -21,13 +21,14 @@ SETTLED_GAIN = 0.05
 LONGEST_SETTLING = 3.0
 FETCHED_FORMATS = ("hls", "dash")  # these come seconds at a time
 CLOCK_MEMORY_SECONDS = 10.0
+SOUND_LEAP_SECONDS = 0.04
 BEHIND_SECONDS = 0.5  # from here on, decoding jumps to a key frame that has come
 FAR_BEHIND_SECONDS = 1.5  # and from here on it waits for one
 LONGEST_PAUSE = 10.0  # in a recording; after a longer one, its clock has been set
 UNRELATED_SECONDS = 2.0  # sound that is further than this from the picture has a clock of its own
-# Until its first sender reports, each RTP track may count from its own first packet.
-UNREPORTED_SECONDS = 0.1
+JITTER_SECONDS = 0.25  # a picture that comes later than this after its time was not due then
 THREADED_PIXELS = 1920 * 1088  # threads hold frames back, so only larger pictures get them
+TRACKS = 2
 MICROSECONDS = 1_000_000
 
 
@@ -41,17 +42,19 @@ class Stream:
         if self._decoder.width * self._decoder.height > THREADED_PIXELS:
             self._decoder.thread_type = "AUTO"
         self._aspect = ratio(intake.video.sample_aspect_ratio)
-        self._clock, self._sound_clock = (Follower(CLOCK_MEMORY_SECONDS) for _ in range(2))
-        self._stamp = math.nan
+        self._clock = Follower(CLOCK_MEMORY_SECONDS)
+        self._sound_clock = Follower(CLOCK_MEMORY_SECONDS, SOUND_LEAP_SECONDS)
+        self._stamp = self._sound_stamp = math.nan
         self._skipping = self._begun = False
-        self._reported = {True: False, False: False}  # by `is_picture`
         self.live = self._settle()
         self._settled = time.perf_counter()
-        pictures = [each for each in intake.peek() if each.is_picture]
-        self.fps = self._rate(pictures)
-        self._start_clock(pictures)
+        held = intake.peek()
+        self.fps = self._rate([each for each in held if each.is_picture])
+        self._start_clocks(held)
 
     def take(self, arrival: Arrival) -> Iterator[Shot | Heard]:
+        if not arrival.reported and arrival.is_picture in self._reported:
+            arrival = arrival._replace(stamp=None)  # from before the report, on another clock
         self._note_report(arrival)
         if not arrival.is_picture:
             yield from self._hear(arrival)
@@ -100,29 +103,31 @@ class Stream:
             return rate_or_fallback(claimed)
         return rate_or_fallback(round(1 / step) if step < 1 else 1 / step, claimed)
 
-    def _start_clock(self, pictures: list[Arrival]) -> None:
-        self._backlog_end = pictures[-1].time if pictures else -math.inf
+    def _start_clocks(self, held: list[Arrival]) -> None:
+        self._backlog_end = max((each.time for each in held if each.is_picture), default=-math.inf)
         self._due = self._settled - 1 / self.fps
-        if self.live and math.isfinite(delay := _least_delay(pictures)):
-            self._clock.start_at(delay, self._settled)
+        self._reported = {each.is_picture for each in held if each.reported}
+        for is_picture, clock in (True, self._clock), (False, self._sound_clock):
+            reported = is_picture in self._reported
+            alike = [each for each in held if each.reported == reported]
+            if self.live and math.isfinite(delay := _least_delay(alike, is_picture)):
+                clock.start_at(delay, self._settled)
 
     def _note_report(self, arrival: Arrival) -> None:
-        """A track's first sender report may move its stamps."""
-        if (
-            arrival.reported
-            and arrival.stamp is not None
-            and not self._reported[arrival.is_picture]
-        ):
-            self._reported[arrival.is_picture] = True
-            clock = self._clock if arrival.is_picture else self._sound_clock
-            delay = arrival.time - arrival.stamp
-            if abs(delay - clock.offset) > UNREPORTED_SECONDS:
-                clock.start_at(delay, arrival.time)
+        """A track's first sender report moves its stamps, though time goes on as before."""
+        if not arrival.reported or arrival.stamp is None or arrival.is_picture in self._reported:
+            return
+        self._reported.add(arrival.is_picture)
+        due = self._due + 1 / self.fps
+        on_time = arrival.is_picture and 0 <= arrival.time - due < JITTER_SECONDS
+        clock = self._clock if arrival.is_picture else self._sound_clock
+        clock.start_at((due if on_time else arrival.time) - arrival.stamp, arrival.time)
 
     def _time_of(self, arrival: Arrival) -> float:
         stamp = arrival.stamp
         if self.live:
-            return arrival.time if stamp is None else self._clock.observe(stamp, arrival.time)
+            self._due = arrival.time if stamp is None else self._clock.observe(stamp, arrival.time)
+            return self._due
         step = math.nan if stamp is None else stamp - self._stamp
         self._due += step if -RESTART_SECONDS < step < LONGEST_PAUSE else 1 / self.fps
         if stamp is not None:
@@ -150,27 +155,29 @@ class Stream:
         return [Shot(Decoded(picture, view), picture.pts / MICROSECONDS) for picture in timed]
 
     def _hear(self, arrival: Arrival) -> Iterator[Heard]:
-        if arrival.stamp is None:
-            return
-        offset = self._clock.offset
-        if self.live:
-            self._sound_clock.observe(arrival.stamp, arrival.time)
-            doubtful = self._intake.format == "rtsp" and not all(self._reported.values())
-            limit = UNREPORTED_SECONDS if doubtful else UNRELATED_SECONDS
-            if not abs(self._sound_clock.offset - offset) < limit:
-                offset = self._sound_clock.offset
+        if arrival.stamp is not None:  # of the frames in one RTP packet, only the first has one
+            self._sound_stamp = arrival.stamp
         try:
             frames = self._intake.audio.codec_context.decode(arrival.packet)
         except av.FFmpegError:
             return  # it leaves a gap, which is filled with silence
-        seconds = arrival.stamp + offset
-        for frame in frames if math.isfinite(seconds) else ():
-            yield Heard(frame, seconds)
-            seconds += frame.samples / frame.sample_rate
+        for frame in frames if math.isfinite(self._sound_stamp) else ():
+            stamp = self._sound_stamp
+            self._sound_stamp += frame.samples / frame.sample_rate
+            if math.isfinite(seconds := self._time_of_sound(stamp, arrival.time)):
+                yield Heard(frame, seconds)
+
+    def _time_of_sound(self, stamp: float, arrival: float) -> float:
+        by_picture = stamp + self._clock.offset
+        if not self.live:
+            return by_picture
+        by_arrival = self._sound_clock.observe(stamp, arrival)
+        # Until its first sender report, each RTP track may count from a zero of its own.
+        related = self._intake.format != "rtsp" or len(self._reported) == TRACKS
+        near = abs(by_picture - by_arrival) < UNRELATED_SECONDS
+        return by_picture if related and near else by_arrival
 
 
-def _least_delay(arrivals: list[Arrival]) -> float:
-    stamped = (
-        each.time - each.stamp for each in arrivals if each.is_picture and each.stamp is not None
-    )
-    return min(stamped, default=math.inf)
+def _least_delay(arrivals: list[Arrival], is_picture: bool = True) -> float:
+    track = (each for each in arrivals if each.is_picture == is_picture)
+    return min((e.time - e.stamp for e in track if e.stamp is not None), default=math.inf)

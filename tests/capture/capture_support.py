@@ -55,14 +55,16 @@ def film(container, numbers, keyframe_interval=FPS, bframes=0, first_picture=0):
 class Publisher(threading.Thread):
     """A camera behind an RTSP server. `number` is that of its newest picture."""
 
-    def __init__(self, url, **coding):
+    def __init__(self, url, bundle_seconds=0, **coding):
         super().__init__(daemon=True)
+        self._bundle = str(round(bundle_seconds * 1e6))  # how much sound an RTP packet may hold
         self.url, self._coding, self.number, self._on = url, coding, 0, True
         self.start()
 
     def run(self):
         numbers = itertools.takewhile(lambda _: self._on, itertools.count())
         options = {"rtsp_transport": "tcp", "max_interleave_delta": "1"}  # no track waits
+        options["max_delay"] = self._bundle
         with av.open(self.url, "w", "rtsp", options=options) as container:
             began = time.perf_counter()
             for number in film(container, numbers, **self._coding):

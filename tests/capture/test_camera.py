@@ -64,6 +64,15 @@ def test_size_rate_and_duration(cli, camera_file, tmp_path):
     assert (frames[0].width, frames[0].height, frames[0].pixel_aspect) == (80, 96, 2)
 
 
+def test_what_comes_after_the_end_is_not_counted(camera_file):
+    with Camera(find_source(str(camera_file(100, fps=100)))) as camera:
+        list(camera.items(duration=0.055))
+        dropped = camera.dropped
+        until(lambda: camera._ended)
+        assert camera.dropped == dropped
+        assert camera.seconds <= 0.055
+
+
 def test_the_newest_frame_wins(camera_file):
     with Camera(find_source(str(camera_file(10, fps=100)))) as camera:
         frames = camera.items()

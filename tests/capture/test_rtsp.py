@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from capture_support import BEEP_FRAMES, FPS, assert_refused, beeps_in, free_port, sound_of
+from capture_support import BEEP_FRAMES, FPS, RATE, assert_refused, beeps_in, free_port, sound_of
 from live_support import frames_in, number_in, until
 
 import hvqvideo as hvq
@@ -38,6 +38,15 @@ def test_picture_and_sound_keep_the_cameras_times(cli, rtsp, tmp_path, first_pic
     assert np.abs(errors).max() < 0.045
     with hvq.open(out) as video:
         assert video.fps == FPS
+
+
+def test_sound_that_comes_in_bundles_is_whole(cli, rtsp, tmp_path):
+    flags = "--camera", rtsp(bundle_seconds=0.2).url, "--camera-audio", "--duration", 2.5
+    assert cli("record", tmp_path / "o.hvq", *flags).status == 0
+    samples = sound_of(tmp_path / "o.hvq")[RATE // 2 :]
+    beeps = beeps_in(samples)[:4]
+    lengths = [np.count_nonzero(samples[round(t * RATE) :][: RATE // 10] > 0.25) for t in beeps]
+    assert lengths == pytest.approx([RATE / FPS / 3] * 4, rel=0.2)  # a third of a sine is that high
 
 
 def test_a_distant_key_frame_is_waited_for(cli, rtsp, tmp_path, monkeypatch):
