@@ -37,7 +37,7 @@ def film(container, numbers, keyframe_interval=FPS, bframes=0, first_picture=0):
     """Writes numbered pictures in H.264, with beeps in AAC. Yields before each picture."""
     tuning = {"preset": "ultrafast", "tune": "zerolatency", "bf": str(bframes)}
     video = container.add_stream("libx264", FPS, tuning | {"g": str(keyframe_interval)})
-    video.width, video.height = 160, 96
+    video.codec_context.width, video.codec_context.height = 160, 96
     audio = container.add_stream("aac", RATE, layout="mono")
     for number in numbers:
         yield number
