@@ -19,7 +19,7 @@ from capture_support import (
     sound_of,
     tone,
 )
-from live_support import PATIENCE, frames_in, number_in, require
+from live_support import PATIENCE, frames_in, number_in, require, until
 
 from hvqvideo.capture import microphone
 from hvqvideo.capture.clocks import Follower
@@ -133,3 +133,17 @@ def test_a_camera_without_sound_is_remarked_on(cli, mjpeg, tmp_path):
     flags = "--camera", mjpeg.url, "--camera-audio", "--duration", 0.1
     result = cli("record", tmp_path / "o.hvq", *flags)
     assert (result.status, result.err.count("has no sound")) == (0, 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs PulseAudio")
+def test_a_served_microphone_is_heard_in_the_window(room, null_sink, screen, mjpeg, spawn):
+    env, speakers = null_sink
+    server = spawn("serve", "--camera", mjpeg.url, "--microphone", "--port", 0, env=env)
+    player = spawn("play", server.stdout.readline().decode().strip(), env=screen.env | env)
+
+    def beeps():
+        time.sleep(0.5)
+        return beeps_in(np.fromfile(speakers, np.float32)[::2])
+
+    until(lambda: len(beeps()) >= 3)
+    assert player.poll() is None
