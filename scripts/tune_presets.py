@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from tuning.knobs import Knobs
 from tuning.material import material
-from tuning.scores import Curve, score
+from tuning.scores import Curve, scores
 from tuning.table import write_presets
 
 from hvqvideo import Frame
@@ -27,8 +27,8 @@ from hvqvideo.training.runs import Run
 
 QPS = (22, 29, 36)
 SHARE = 0.3  # of the numbers, that each round nudges
-PACE = 5.0  # nudges to move, for each unit of the aim between the two
-MOST_SIZE, MOST_TIME = 0.06, 0.3  # a greater change in one round is cut to this
+PACE = 2.5  # nudges to move, for each unit of the aim between the two
+MOST_SIZE, MOST_TIME = 0.04, 0.2  # a greater change in one round is cut to this
 
 
 class Race(NamedTuple):
@@ -53,17 +53,17 @@ def tune(tables: Tables, race: Race, clips: list[list[Frame]], seconds: float) -
     knobs = Knobs(tables, kinds if race.ahead else (effort.PREDICTED, effort.KEY_FRAME))
     random, start, curves = np.random.default_rng(0), make_preset(tables), {}
     weights, most = [1 / 3] * 3 + [*race.prices], np.repeat([MOST_SIZE, MOST_TIME], [3, 2])
-    score(Run(clips[0], QPS[0], start, race.ahead))  # compiles
+    scores([Run(clips[0], QPS[0], start, race.ahead)])  # compiles
     gc.freeze()  # VMAF collects garbage each time
     began = time.monotonic()
     while (done := (time.monotonic() - began) / seconds) < 1:
         clip, qp, phase = random.integers(len(clips)), random.choice(QPS), random.integers(1000)
         run = Run(clips[clip], qp, start, race.ahead)
         if (clip, qp) not in curves:
-            curves[clip, qp] = Curve(*(score(run._replace(qp=qp + side)) for side in (-3, 3)))
+            curves[clip, qp] = Curve(*scores([run._replace(qp=qp + side) for side in (-3, 3)]))
         nudge = knobs.nudge(random, SHARE)
-        runs = (run._replace(preset=make_preset(knobs.tables(sign * nudge))) for sign in (-1, 1))
-        change = curves[clip, qp].change(*(score(each, phase) for each in runs))
+        runs = [run._replace(preset=make_preset(knobs.tables(sign * nudge))) for sign in (-1, 1)]
+        change = curves[clip, qp].change(*scores(runs, phase))
         knobs.move(-PACE * (1.1 - done) * np.dot(change.clip(-most, most), weights) * nudge)
     return knobs.tables()
 

@@ -4,9 +4,6 @@ import math
 
 from ...codec.blocks import (
     INTRA,
-    MERGE,
-    MOVE,
-    MOVE_CODED,
     SPLIT,
     find_contexts,
     is_outside,
@@ -14,18 +11,16 @@ from ...codec.blocks import (
     record,
 )
 from ...codec.header import UNIT
-from ...codec.residual import tree_count, tree_place
 from ...codec.state import TREE_LOG, Block
 from ...jit import inline, kernel
-from ...vq.shrink import root_square
-from .directions import choose_direction, intra_guess
-from .guesses import best_guess, guess_for, pixels_of
+from .directions import choose_direction
+from .exact import exact_inter, exact_intra
+from .guesses import best_guess, pixels_of
 from .measure import absolute_error
 from .motion import search_motion, try_candidates
-from .prices import motion_price, price, use_price
+from .prices import price
 from .source import source_at, stand_in
-from .state import Guess, Trial, Worker
-from .trees import grow, plan, plant, total_value
+from .state import Trial, Worker
 
 _NEARBY = 3  # pixels
 _NOISE = 6  # a mean error that noise alone does not reach
@@ -33,42 +28,8 @@ _CLOSE = 1.25  # an estimate within this factor of the best deserves a closer lo
 
 
 @inline
-def with_residual(mode: int) -> int:
-    """For an inter mode that has none."""
-    return MOVE_CODED if mode == MOVE else mode + MERGE
-
-
-@inline
 def _mode_price(worker: Worker, block: Block, mode: int) -> int:
     return price(worker, block.context, mode - INTRA * worker.part.picture.key)
-
-
-@kernel
-def _planned_cost(worker: Worker, trial: Trial, guess: Guess) -> tuple[float, float]:
-    """What a prediction's luma costs as it is, and with the residual that would be coded."""
-    block, trees, plain = trial.block, tree_count(trial.block) - 2, 0.0
-    worker.node_count = trees
-    for tree in range(trees):
-        _, x, y, log = tree_place(block, tree)
-        plant(worker, trial, tree, tree)
-        pixels = pixels_of(guess, trial) + ((y - block.y) * guess.stride + x - block.x)
-        grow(worker, tree, x, y, pixels, guess.stride)
-        plain += (
-            worker.pyramid.energies[root_square(log)]
-            * worker.weights[(trial.first_cell >> 4) + tree]
-        )
-    plan(worker)
-    return plain, plain - total_value(worker, 0, trees)
-
-
-@kernel
-def _exact_inter(worker: Worker, trial: Trial, mode: int, use: int, motion: int) -> float:
-    block, worker.part.intra = trial.block, 0
-    plain, coded = _planned_cost(worker, trial, guess_for(worker, trial, use, motion))
-    plain += price(worker, block.context, mode)
-    coded += price(worker, block.context, with_residual(mode))
-    fee = motion_price(worker, block, use, motion) if mode == MOVE else 0
-    return min(plain, coded) + fee + use_price(worker, block, mode, use)
 
 
 @inline
@@ -93,9 +54,7 @@ def _try_intra(worker: Worker, trial: Trial, rival: float) -> None:
     fee = _mode_price(worker, block, INTRA)
     cost = choose_direction(worker, trial, effort.angles, limit) * effort.intra_factor + fee
     if effort.exact and cost < limit:
-        worker.part.intra = 1
-        _, cost = _planned_cost(worker, trial, intra_guess(worker, trial, block.direction))
-        cost += fee + price(worker, block.direction_context, block.direction)
+        cost = exact_intra(worker, trial, block.direction) + fee
     if cost < trial.cost:
         trial.cost, block.mode, block.motion = cost, INTRA, block.candidates[0]
 
@@ -114,8 +73,8 @@ def _choose_block(worker: Worker, trial: Trial, hint: int) -> None:
         search_motion(worker, trial, hint)
     estimated = trial.cost
     if effort.exact:
-        trial.cost = _exact_inter(worker, trial, block.mode, block.use, block.motion)
-        cost = _exact_inter(worker, trial, mode, use, motion) if mode != block.mode else math.inf
+        trial.cost = exact_inter(worker, trial, block.mode, block.use, block.motion)
+        cost = exact_inter(worker, trial, mode, use, motion) if mode != block.mode else math.inf
         if cost < trial.cost:
             trial.cost, block.mode, block.use, block.motion = cost, mode, use, motion
             trial.error = error

@@ -22,7 +22,7 @@ from ...codec.prediction import predict
 from ...codec.residual import code_residual, tree_count, tree_place
 from ...codec.state import CELL_LOG, FIRST
 from ...jit import inline, kernel
-from .decide import with_residual
+from .exact import with_residual
 from .guesses import best_guess, pixels_of
 from .measure import absolute_error
 from .prices import price
