@@ -22,7 +22,11 @@ OPUS_TABLE_START = 21
 
 @lru_cache(maxsize=16)  # a server asks the same for each of its viewers
 def _rounded_product(seconds: float | Fraction, timescale: int) -> int:
-    return round(Fraction(seconds) * timescale)
+    if not isinstance(seconds, float):
+        return round(Fraction(seconds) * timescale)
+    numerator, denominator = seconds.as_integer_ratio()  # the same, at a fraction of the cost
+    whole, rest = divmod(numerator * timescale, denominator)
+    return whole + (2 * rest + (whole & 1) > denominator)
 
 
 class Clock(NamedTuple):

@@ -16,6 +16,7 @@ _SMALL_FACTORS += ("boost", "large_leaves")
 _ADDED = {"masking": 1, "key_drop": 3, "cycle": 2, "leaf_shift": 2, "both_fee": 10, "leaf_fee": 12}
 _WHOLE = {  # the values that a whole number may take
     "most_stages": range(1, 9),
+    "least_stages": (0, 1),
     "small_books": (0, 1),
     "neighbours": (0b000, 0b001, 0b011, 0b111),
     "district": (0, 2, 4, 8, 12, 16),

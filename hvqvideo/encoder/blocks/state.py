@@ -31,6 +31,7 @@ class Effort(Struct):
     least_finish: float  # nor a finish
     # The residual.
     most_stages: int
+    least_stages: int  # before a finish is tried
     finish_rounding: float
     most_lost: float  # a node is not tried if it would lose this many times what its shape holds
     rounding: float  # added to a brightness before it is cut to a whole number

@@ -185,7 +185,7 @@ def plan(worker: Worker) -> None:
         queue[queued] = index = queue[at]
         queued += take_brightness(worker, nodes[index], leaves[index])
     for stage in range(worker.stage_limit + 1):
-        if stage <= MOST_STAGES:
+        if worker.effort.least_stages <= stage <= MOST_STAGES:
             _offer_finishes(worker, queued)
         if queued == 0 or stage == worker.stage_limit:
             break

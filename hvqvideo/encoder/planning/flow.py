@@ -121,15 +121,16 @@ def refine(ring: Ring, luma: Plane, motion: int) -> int:
 @kernel
 def chained(ring: Ring, number: int, other: int) -> int:
     """Where the block in hand lies in another frame, by the flow of those between."""
-    motion = 0
-    for step in range(abs(other - number)):
+    motion, back = 0, other < number
+    place = (number + (not back)) % ring.capacity
+    for _ in range(abs(other - number)):
         column = clamp(
             (ring.x + BLOCK // 2 + (across(motion) >> 2)) >> BLOCK_LOG, 0, ring.columns - 1
         )
         row = clamp((ring.y + BLOCK // 2 + (down(motion) >> 2)) >> BLOCK_LOG, 0, ring.rows - 1)
-        frame = number - step if other < number else number + 1 + step
-        flow = ring.flow[first_block(ring, frame) + row * ring.columns + column]
-        motion = added(motion, flow) if other < number else less(motion, flow)
+        flow = ring.flow[(place * ring.rows + row) * ring.columns + column]
+        motion, place = (added(motion, flow), place - 1) if back else (less(motion, flow), place + 1)
+        place += ring.capacity * ((place < 0) - (place == ring.capacity))
     return motion
 
 
