@@ -8,47 +8,20 @@ new file, which is added to `_SHIPPED` in hvqvideo/vq/codebook.py.
 """
 
 import argparse
-import string
-from itertools import islice
 from pathlib import Path
 
-import matplotlib
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from tuning.material import material
 
 from hvqvideo import Frame
-from hvqvideo.media.reading.source import open_source
 from hvqvideo.training.books import train_books
 from hvqvideo.training.odds import even_odds
 from hvqvideo.training.patches import picture_patches
 from hvqvideo.training.train import Trainer
 from hvqvideo.vq.codebook import FILTER_SHAPE, Codebook
 
-FRAMES = 24  # in each run; a clip gives one from its start and one from its middle
+FRAMES = 49  # of each clip: a key frame and three groups
 VECTORS = (500_000, 3_000_000)  # for each round
-FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
-PAGES = (  # font, size, ink, paper
-    ("DejaVuSans.ttf", 13, "#000000", "#ffffff"),
-    ("DejaVuSansMono.ttf", 14, "#d0e0d0", "#202428"),
-    ("STIXGeneral.ttf", 18, "#103080", "#f4f0e8"),
-)
-
-
-def scrolling_text(page: tuple[str, int, str, str], random: np.random.Generator) -> list[Frame]:
-    name, size, ink, paper = page
-    font, image = ImageFont.truetype(FONTS / name, size), Image.new("RGB", (448, 512), paper)
-    letters = list(string.ascii_letters + string.digits + "etaoinshr" * 8 + " " * 30 + ".,()-")
-    for y in range(0, image.height, size * 3 // 2):
-        line = "".join(random.choice(letters, random.integers(10, 70)))
-        ImageDraw.Draw(image).text((8, y), line, ink, font)
-    tops = np.cumsum(random.choice([0, 0, 2, 7, 20], FRAMES // 2))
-    return [Frame.from_rgb(np.asarray(image)[top : top + 256]) for top in tops]
-
-
-def excerpts(path: Path) -> list[list[Frame]]:
-    with open_source(path) as source:
-        frames = [Frame.from_planes(*map(np.array, f.planes)) for f in islice(source.frames(), 250)]
-    return [frames[start : start + FRAMES] for start in (0, len(frames) // 2)]
 
 
 def first_codebook(clips: list[list[Frame]], seed: int) -> Codebook:
@@ -65,9 +38,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
 
-    random = np.random.default_rng(args.seed)
-    clips = [clip for path in sorted(args.folder.iterdir()) for clip in excerpts(path)]
-    clips += [scrolling_text(page, random) for page in PAGES]
+    clips = list(material(args.folder, FRAMES, args.seed).values())
 
     def show(label: str, done: float) -> None:
         print(f"\r{done:4.0%} {label:16}", end="", flush=True)
