@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .video.reader import VideoReader
     from .video.writer import VideoWriter
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 __all__ = [
     "DamagedError",
     "Decoder",

@@ -30,8 +30,9 @@ KEYS: tuple[str, ...] = (
     "keyframe_interval",
     "threads",
     "codebook",
+    "lookahead",
+    "format_version",
 )
-KEYS += ("lookahead", "format_version")
 WHOLE_NUMBERS = {
     "qp": (0, MAX_QP),
     "keyframe_interval": (1, 2**31 - 1),

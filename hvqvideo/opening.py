@@ -27,8 +27,8 @@ def open(file: File, mode: str = "r", **options: Any) -> Any:
     """Opens a path, a binary file object or, for reading, a ws:// or wss:// URL.
 
     Mode "r" takes `threads`, `codebook` and `max_pixels`, and for a URL `newest` and `timeout`.
-    Mode "w" replaces the file, and takes the keyword arguments of `Encoder`, `title` and
-    `creation_time`.
+    Mode "w" replaces the file, and takes the keyword arguments of `Encoder`, `lookahead`,
+    `title` and `creation_time`.
     """
     if mode not in ("r", "rb", "w", "wb"):
         raise HvqError(f'mode must be "r" or "w", not {mode!r}')

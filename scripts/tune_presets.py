@@ -34,9 +34,7 @@ MOST_SIZE, MOST_TIME = 0.04, 0.2  # a greater change in one round is cut to this
 class Race(NamedTuple):
     preset: str
     ahead: bool
-    prices: tuple[
-        float, float
-    ]  # the share of size that the whole time to encode or decode is worth
+    prices: tuple[float, float]  # the share of size that all the time to encode or decode is worth
 
 
 RACES = {

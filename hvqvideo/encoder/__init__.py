@@ -1,1 +1,1 @@
-"""Frames to packets: motion search, decisions, rate control."""
+"""Frames to packets: `planning` chooses across pictures, and `blocks` within one."""

@@ -31,9 +31,7 @@ class Strategy(NamedTuple):
     group: int  # the most frames from one anchor to the next
     anchor_references: int
     leaf_shift: float  # for what nothing is predicted from
-    inheritance: (
-        float  # the error in squared steps at which a block inherits half of its reference's
-    )
+    inheritance: float  # squared steps of error at which half of a reference's is inherited
     saturation: float  # how much less a block inherits for being coded finely itself
     boost: float  # taken off for each doubling of what is inherited from a region
     filter_reach: int  # frames on each side of an anchor that it is averaged with

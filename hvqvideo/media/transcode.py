@@ -96,9 +96,10 @@ def transcode(
 ) -> None:
     """Converts a video or pictures to .hvq, or to the other format that `target` names.
 
-    `qp` to `codebook` are as for `Encoder`, and `codec` is for other formats. `size` is
-    (width, height); `start` and `duration` are seconds; tracks count from 0. Whatever is changed,
-    left out or lost gets an `HvqWarning`. `target` appears only once it is whole.
+    `qp` to `codebook` are as for `Encoder`, as is `format_version`; `codec` is for other formats.
+    `lookahead` is in frames, 0 for none. `size` is (width, height); `start` and `duration` are
+    seconds; tracks count from 0. Whatever is changed, left out or lost gets an `HvqWarning`.
+    `target` appears only once it is whole.
     """
     for path in source, target:
         if not isinstance(path, str | os.PathLike):
@@ -128,7 +129,7 @@ def check_encodable(job: Job) -> None:
 
 
 def encode(job: Job, options: dict[str, Any]) -> Outcome:
-    """Writes .hvq. `options` are keyword arguments of `Encoder`, without `fps`."""
+    """Writes .hvq. `options` are those of `Settings`, without `fps`."""
     options = file_options(options, piped=job.target == PIPE)
     check_encodable(job)
     with (

@@ -25,7 +25,7 @@ Row = tuple[str, str]
 
 
 def draw_blocks(image: Pixels, frame: Frame, blocks: Sequence[Block]) -> None:
-    """Outlines each block, with a line from its centre to where it was in the previous frame."""
+    """Outlines each block, with a line from its centre to its place in the first reference."""
     cv2 = load_opencv()
     scale = np.array([image.shape[1] / frame.width, image.shape[0] / frame.height])
 

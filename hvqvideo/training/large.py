@@ -1,11 +1,10 @@
-"""The paper's two ways to make entries for blocks larger than 4x4. Streams use the first."""
+"""The paper's two ways to make entries for blocks larger than 4x4. Format 1 uses the first."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..settings import FORMAT_VERSION
 from ..vq.enlarge import enlargement
 from .patches import draw_blocks, normalise, shrink
 from .refine import Floats, sum_by
@@ -16,7 +15,7 @@ PIXELS_AVERAGED = 1 << 24  # bounds memory
 
 def smoothed_entries(entries: Floats, size: int) -> Floats:
     """4x4 entries doubled and smoothed up to size x size, at unit length."""
-    matrix = enlargement(size, FORMAT_VERSION)
+    matrix = enlargement(size, version=1)
     return normalise(matrix @ entries @ matrix.T)
 
 

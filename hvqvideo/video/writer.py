@@ -27,7 +27,7 @@ class VideoWriter:
         self._closed = False
 
     def write(self, frame: Frame) -> None:
-        """Codes a frame and writes it at once. One with no time follows the last by 1 / fps."""
+        """Writes at once, or `lookahead` later. With no time, it follows the last by 1 / fps."""
         if self._closed:
             raise HvqError("the video is closed")
         if not isinstance(frame, Frame):

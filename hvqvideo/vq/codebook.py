@@ -42,7 +42,7 @@ _ENCODER_PARTS = {
     "last": ("<u2", (3, 256, 256)),
     "neighbours": ("<u2", (ROWS, NEIGHBOURS)),
 }
-_SHIPPED = {1: "default-1.hvqc", 2: "default-2.hvqc"}  # by version; none ever changes or leaves
+_SHIPPED = ("default-2.hvqc", "default-1.hvqc")  # newest first; none ever changes or leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,17 +119,18 @@ def _inflate(data: bytes) -> bytes:
 
 
 @cache
-def _shipped(version: int) -> Codebook:
-    return _read(Path(__file__).with_name(_SHIPPED[version]))
+def _shipped(name: str) -> Codebook:
+    return _read(Path(__file__).with_name(name))
 
 
 def default_codebook(version: int = FORMAT_VERSION) -> Codebook:
-    return _shipped(version)
+    """The newest that is shipped for a format."""
+    return next(book for book in map(_shipped, _SHIPPED) if book.version == version)
 
 
 def shipped_codebook(identity: bytes) -> Codebook | None:
     """The codebook of this identity that comes with the package, if there is one."""
-    return next((b for b in map(_shipped, reversed(_SHIPPED)) if b.identity == identity), None)
+    return next((book for book in map(_shipped, _SHIPPED) if book.identity == identity), None)
 
 
 @lru_cache(maxsize=4)

@@ -12,7 +12,7 @@ from hvqvideo.encoder.effort import KEY_ANCHOR, KEY_FRAME, Tables
 Vector = NDArray[np.float64]
 _FACTOR = 1.35  # a nudge of any number that is not listed here
 _SMALL_FACTORS = ("bit_error", "intra_factor", "rough", "rounding", "finish_rounding", "intra_gate")
-_SMALL_FACTORS += ("boost", "large_leaves")
+_SMALL_FACTORS += ("boost",)
 _ADDED = {"masking": 1, "key_drop": 3, "cycle": 2, "leaf_shift": 2, "both_fee": 10, "leaf_fee": 12}
 _WHOLE = {  # the values that a whole number may take
     "most_stages": range(1, 9),

@@ -9,13 +9,13 @@ from measuring.vmaf import vmaf
 from numpy.typing import NDArray
 
 from hvqvideo import Decoder, Frame
+from hvqvideo.encoder.planning.average import FRAMING
 from hvqvideo.media.measuring.quality import psnr, squared_error, ssim
 from hvqvideo.planes import Planes
 from hvqvideo.training.runs import Run
 from hvqvideo.vq.codebook import default_codebook
 
 _JUDGED_EVERY = 13  # frames; it shares no factor with a group's length
-_FRAMING = 7  # bytes that a file spends on each frame
 _PLANE_SHARES = (6, 1, 1)
 
 
@@ -70,7 +70,7 @@ def scores(runs: list[Run], phase: int = 4) -> list[Score]:
     encoding = _in_turns(encoders, lambda index, data: packets[index].append(data))
     decoders: list[Iterator[Any]] = [map(Decoder(threads=1).decode, each) for each in packets]
     decoding = _in_turns(decoders, lambda index, frame: judges[index].add(frame))
-    sizes = [sum(map(len, each)) + _FRAMING * len(each) * runs[0].ahead for each in packets]
+    sizes = [sum(map(len, each)) + FRAMING * len(each) * runs[0].ahead for each in packets]
     costs = np.log([sizes, encoding, decoding]).T
     return [Score(cost, judge.qualities()) for cost, judge in zip(costs, judges, strict=True)]
 

@@ -32,9 +32,7 @@ from .state import WHOLE_UNIT, Worker
 _REGION = 1 << TREE_LOG
 _FAINT = 29  # a variance that hides nothing, as in SSIM
 _USUAL_OCTAVES = 7  # of a region's variance
-_STICKINESS = (
-    0.8  # levels: within this of the one before, keeping that saves more bits than it costs
-)
+_STICKINESS = 0.8  # levels: within this of the one before, keeping that saves bits
 
 
 @inline

@@ -129,7 +129,9 @@ def chained(ring: Ring, number: int, other: int) -> int:
         )
         row = clamp((ring.y + BLOCK // 2 + (down(motion) >> 2)) >> BLOCK_LOG, 0, ring.rows - 1)
         flow = ring.flow[(place * ring.rows + row) * ring.columns + column]
-        motion, place = (added(motion, flow), place - 1) if back else (less(motion, flow), place + 1)
+        motion, place = (
+            (added(motion, flow), place - 1) if back else (less(motion, flow), place + 1)
+        )
         place += ring.capacity * ((place < 0) - (place == ring.capacity))
     return motion
 

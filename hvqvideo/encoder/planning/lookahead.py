@@ -11,10 +11,10 @@ from ...codec.header import KEY, NOT_KEPT, REPEAT
 from ...planes import Planes
 from ..effort import ANCHOR, BETWEEN, KEY_ANCHOR, Preset
 from .cuts import CutDetector
-from .denoise import denoise
+from .denoise import MAX_REACH, denoise
 from .flow import FLOW, match
 from .forecast import NO_BLOCKS, Outlook, census_of, detail_of
-from .groups import Step, group_steps
+from .groups import MAX_GROUP, Step, group_steps
 from .inherit import Weights, lower_steps, pass_back
 from .rate import LONE_KEY_DROP
 from .shots import KEY_ROLE, Shot
@@ -43,6 +43,7 @@ class Lookahead:
     ) -> None:
         self.step, self.forecasting = 1.0, False
         self._strategy, self._masked = preset.strategy, preset.masked
+        assert preset.strategy.group <= MAX_GROUP and preset.strategy.filter_reach <= MAX_REACH
         self._least_key_drop = round(self._strategy.leaf_shift + LONE_KEY_DROP)
         self._depth, self._key_interval = depth, key_interval
         self._longest = min(self._strategy.group, max(depth // 2, 2))

@@ -11,10 +11,8 @@ from ..effort import Preset
 
 KEY_ROLE = Role(KEY)
 _TIERS = (0, 2, 1, 2)  # by place in the cycle of quantisers
-_LATEST, _GOOD = (
-    0,
-    1,
-)  # slots: for most frames; for the first of each cycle, this and the next by turns
+# Slots: for most frames; and for the first of each cycle, this and the next by turns.
+_LATEST, _GOOD = 0, 1
 
 
 class Shot(NamedTuple):
