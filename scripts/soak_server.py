@@ -2,9 +2,9 @@
 
     python scripts/soak_server.py [--minutes N]
 
-The server has a process of its own, and needs Linux. Each row is taken once all viewers have left,
-and the first rows warm up. The exit status is 1 if memory, threads, open files or viewers pile up,
-or if the server stops giving pictures or its page.
+The server has a process of its own, and needs Linux. Each row is taken once all viewers have left.
+The first follows a minute of warming up. The exit status is 1 if memory, threads, open files or
+viewers pile up from there, or if the server stops giving pictures or its page.
 """
 
 import argparse
@@ -26,7 +26,8 @@ from websockets.sync.client import connect
 import hvqvideo as hvq
 
 WIDTH, HEIGHT, BITRATE = 128, 96, 300_000
-ROWS, WARMING_ROWS = 12, 2
+ROWS = 12
+WARMING_SECONDS = 60  # for the page to be loaded, and each kind of stream to have been coded
 MOST_GROWTH_MB = 5
 LEAVING_SECONDS = 10  # longer than the server waits for a handshake
 PATIENCE_SECONDS = 30
@@ -105,15 +106,15 @@ def soak(broadcast: Broadcast, seconds: float) -> Iterator[str]:
     rng, visitors, rows = random.Random(0), Visitors(broadcast.url), []
     broadcast.start()
     files = broadcast.usage().files
-    for _ in range(ROWS):
-        churn(broadcast, broadcast.now() + seconds / ROWS, rng, visitors.visit)
+    for length in WARMING_SECONDS, *[seconds / ROWS] * ROWS:
+        churn(broadcast, broadcast.now() + length, rng, visitors.visit)
         if not still_serves(broadcast.url):
             yield "the server gives no picture or no page"
         rows.append(usage := usage_at_rest(broadcast, files))
         figures = f"{usage.megabytes:.1f} MB | {usage.threads} | {usage.files} | {usage.viewers}"
         print(f"| {broadcast.now() / 60:.1f} | {visitors.counts.total()} | {figures} |", flush=True)
     print("visits:", ", ".join(f"{count} {kind}" for kind, count in visitors.counts.most_common()))
-    yield from piled_up(rows[WARMING_ROWS - 1]._replace(files=files, viewers=0), rows[-1])
+    yield from piled_up(rows[0]._replace(files=files, viewers=0), rows[-1])
 
 
 def piled_up(before: Usage, after: Usage) -> Iterator[str]:
