@@ -1,12 +1,12 @@
 """Measures the browser's player in headless Chromium, on loopback. Linux only.
 
-    python scripts/benchmark_browser.py CLIP [speed | memory] [--seconds 10]
+    python scripts/benchmark_browser.py CLIP [--sections speed memory]
 
 `speed` takes about a minute. `memory` runs an hour's frames through a file and through a live
-stream, both much faster than in life, in about five. The exit status is 1 if a target is missed.
+stream, both much faster than in life, in about five.
+Each fills a table in docs/browser.md. The exit status is 1 if a target is missed.
 """
 
-import argparse
 import io
 import itertools
 import time
@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from benchmark_live import FPS, serving
+from measuring import pages
 from measuring.browsers import HOME_NAME, Site, Tab, chromium, hosting
 from measuring.footage import read_clip, tiled, to_and_fro
 
@@ -24,7 +25,7 @@ from hvqvideo.container.reader import PacketReader
 from hvqvideo.container.writer import PacketWriter
 
 HD, FULL_HD, SMALL = (1280, 720), (1920, 1080), (160, 96)
-HELD_FRAMES, ROUNDS, OPENINGS = 60, 5, 10
+HELD_FRAMES, ROUNDS, OPENINGS, SECONDS = 60, 5, 10, 10
 HOUR_OF_FRAMES, HASTE = 3600 * FPS, 30
 MEMORY_SAMPLES = 20
 
@@ -105,19 +106,19 @@ def decoding(tab: Tab, site: Site, clip: Path) -> Iterator[Row]:
         yield Row(name, result, "0.45", native / seconds >= 0.45)
 
 
-def playing(tab: Tab, site: Site, clip: Path, seconds: float) -> Iterator[Row]:
-    site.files["full.hvq"] = coded(clip, FULL_HD, round(seconds * FPS), lookahead=32)
+def playing(tab: Tab, site: Site, clip: Path) -> Iterator[Row]:
+    site.files["full.hvq"] = coded(clip, FULL_HD, SECONDS * FPS, lookahead=32)
     rate = tab.open(site.url()).run(PLAY, "full.hvq")
     yield Row("playing a 1080p file", f"{rate:.1f} frames a second", "30", round(rate) >= FPS)
 
 
-def watching(tab: Tab, clip: Path, seconds: float) -> Iterator[Row]:
+def watching(tab: Tab, clip: Path) -> Iterator[Row]:
     script = {"source": NOTE_FIRST_PICTURE}
     tab.driver.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", script)
     with serving(str(clip)) as url:
         page = url.replace("ws://127.0.0.1", f"http://{HOME_NAME}")
         first = max(tab.open("about:blank").open(page).get("firstPicture") for _ in range(OPENINGS))
-        taken, drawn = np.transpose(tab.run(WATCH, seconds + 1)[FPS:])
+        taken, drawn = np.transpose(tab.run(WATCH, SECONDS + 1)[FPS:])
         delays = 1000 * (drawn - (time.time() - time.monotonic()) - taken)
     median, high = np.percentile(delays, [50, 95])
     yield Row("capture to drawn frame at 720p, median", f"{median:.0f} ms")
@@ -174,24 +175,32 @@ def live_memory(tab: Tab, clip: Path) -> Row:
     return growth("live", sizes)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def speed(tab: Tab, site: Site, clip: Path) -> list[Row]:
+    return [*decoding(tab, site, clip), *playing(tab, site, clip), *watching(tab, clip)]
+
+
+def memory(tab: Tab, site: Site, clip: Path) -> list[Row]:
+    return [file_memory(tab, site, clip), live_memory(tab, clip)]
+
+
+SECTIONS = {"speed": speed, "memory": memory}
+
+
+def main() -> None:
+    parser = pages.parser_for(__doc__, SECTIONS)
     parser.add_argument("clip", type=Path, help="a 720p video; it is tiled for 1080p")
-    parser.add_argument("part", nargs="?", choices=["speed", "memory"], default="speed")
-    parser.add_argument("--seconds", type=float, default=10, help="of playing, and of watching")
-    arguments = parser.parse_args()
-    clip, seconds = arguments.clip, arguments.seconds
-    with chromium() as tab, hosting() as site:
-        if arguments.part == "memory":
-            rows = [file_memory(tab, site, clip), live_memory(tab, clip)]
-        else:
-            rows = [*decoding(tab, site, clip), *playing(tab, site, clip, seconds)]
-            rows += watching(tab, clip, seconds)
-    print("| measure | result | target |\n| --- | --- | --- |")
-    for row in rows:
-        print(f"| {row.measure} | {row.result} | {row.target} |")
-    return int(not all(row.met for row in rows))
+    arguments, missed = parser.parse_args(), []
+    for name in arguments.sections:
+        with chromium() as tab, hosting() as site:
+            rows = SECTIONS[name](tab, site, arguments.clip)
+            browser = f"Chromium {tab.driver.capabilities['browserVersion'].partition('.')[0]}"
+        table = pages.table(["measure", "result", "target"], [row[:3] for row in rows])
+        text = f"{table}\n\nWith {arguments.clip.stem}, in {browser}, on {pages.machine()}."
+        pages.publish(arguments.docs / "browser.md", name, text)
+        missed += [row.measure for row in rows if not row.met]
+    if missed:
+        raise SystemExit(f"missed: {'; '.join(missed)}")
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    pages.run(main)

@@ -13,6 +13,7 @@ from hvqvideo.color import convert, gamut, spaces
 from hvqvideo.decoder.pictures import NOT_KEY
 from hvqvideo.frame import MATRICES
 from hvqvideo.settings import FORMAT_VERSION, MAX_SIDE
+from hvqvideo.simd.targets.wasm import COPY_DISTANCE
 from hvqvideo.vq import codebook, contexts
 
 from . import exports
@@ -34,6 +35,7 @@ def constants() -> dict[str, Any]:
 
 def _codebook_constants() -> dict[str, Any]:
     books = [codebook.default_codebook(version) for version in range(1, FORMAT_VERSION + 1)]
+    assert unfold(books[0].filters[0]).nbytes <= COPY_DISTANCE
     return {
         "identities": [book.identity.hex() for book in books],
         "entriesBytes": books[0].entries.nbytes,
@@ -42,6 +44,7 @@ def _codebook_constants() -> dict[str, Any]:
         "encoderBytes": codebook._size(codebook._ENCODER_PARTS),
         "kinds": codebook.FILTER_SHAPE[1],
         "unfoldedBytes": unfold(books[0].filters[0]).nbytes,
+        "copyDistance": COPY_DISTANCE,
         "version1Rows": contexts.VERSION_1_ROWS,
         "oddsTotal": codebook.ODDS_TOTAL,
         "maxWeight": codebook.MAX_FILTER_WEIGHT,

@@ -19,6 +19,7 @@ from hvqvideo.simd.values import INDEX, WORD
 TRIPLE = "wasm32-unknown-unknown"
 FEATURES = "+simd128,+bulk-memory,+sign-ext,+nontrapping-fptoint"  # Safari 16.4 has these
 _PREAMBLE_BYTES, _CUSTOM_SECTION = 8, 0
+_GUARD_BYTES = 1 << 16
 
 
 def compile_module(exports: Sequence[Callable[..., int]]) -> bytes:
@@ -37,7 +38,17 @@ def compile_module(exports: Sequence[Callable[..., int]]) -> bytes:
     builder.getModulePassManager().run(module, builder)
     if missing := [name for name in _undefined(module) if not name.startswith("llvm.")]:
         raise SystemExit(f"The kernels call what a browser lacks: {', '.join(missing)}")
-    return _without_custom_sections(machine.emit_object(module))
+    return _without_custom_sections(machine.emit_object(_with_short_addresses(module)))
+
+
+def _with_short_addresses(module: binding.ModuleRef) -> binding.ModuleRef:
+    """A constant offset becomes part of a load or store only if the sum is said not to wrap.
+
+    The pointer itself may lie a little before its table, so no table may be near address 0.
+    """
+    text = str(module).replace("getelementptr i8,", "getelementptr inbounds i8,")
+    guard = f"@guard = constant [{_GUARD_BYTES} x i8] zeroinitializer\n"
+    return binding.parse_assembly(text.replace("\n@", f"\n{guard}@", 1))
 
 
 def _undefined(module: binding.ModuleRef) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from browser_support import (
     EXPECTED,
+    RATE,
     STREAMS,
     check_conformance,
     counting,
@@ -18,9 +19,10 @@ from browser_support import (
     number_on,
     on_show,
     seek,
+    sounding,
     stream_of,
 )
-from live_support import frames_in, numbered_frame, require
+from live_support import frames_in, numbered_frame, require, until
 
 import hvqvideo as hvq
 from hvqvideo.codec import header
@@ -43,18 +45,20 @@ def test_conformance(tab, site, name):
     check_conformance(tab, site, name)
 
 
-def test_firefox_matches_and_plays(site, server):
+def test_firefox_matches_and_plays(site, server, null_sink):
     require("firefox-esr", "geckodriver")
     from measuring.browsers import firefox
 
-    with firefox() as tab:
+    speakers, recording = null_sink
+    with firefox(speakers) as tab:
         for name in EXPECTED:
             check_conformance(tab, site, name)
-        load(tab, site, counting(30, keyframe_interval=10), controls="")
+        load(tab, site, sounding(3), controls="")
         seek(tab, 0.7)
         assert number_on(tab) == 17
         tab.run("video.play(); await next(video, 'ended')")
-        assert number_on(tab) == 29
+        assert number_on(tab) == 74
+        until(lambda: np.count_nonzero(abs(np.fromfile(recording, np.float32)) > 0.1) > RATE)
         server.write(numbered_frame(5))
         tab.open(server.page_url).until("video.readyState")
         assert number_on(tab) == 5
@@ -143,9 +147,10 @@ def test_what_cannot_be_played_gets_a_message(tab, site, make, words):
 
 
 def test_a_browser_without_simd_is_told(tab, site):
-    tab.run("WebAssembly.validate = () => false")
+    tab.run("WebAssembly.validate = () => false; delete ShadowRoot.prototype.adoptedStyleSheets")
     load(tab, site, counting(1))
-    assert "lacks WebAssembly SIMD" in tab.get("words()")
+    assert "lacks WebAssembly SIMD" in tab.get("part('.words')").text
+    assert tab.get("video.offsetWidth") == 320
 
 
 def test_damage_costs_only_the_rest_of_its_run(tab, site):

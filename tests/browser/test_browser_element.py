@@ -90,6 +90,12 @@ def test_what_is_asked_before_loading_is_kept(tab, site):
     assert (tab.run(script), number_on(tab)) == ("AbortError", FPS)
 
 
+def test_autoplay_may_be_set_after_the_source(tab, site):
+    site.files["clip.hvq"] = counting(3)
+    tab.run("addPlayer({ src: 'clip.hvq' }).autoplay = true")
+    assert tab.until("video.ended && video.shown.at(-1)") == 2 / FPS
+
+
 @pytest.fixture(scope="module")
 def long_stream(compiled):
     """Five minutes, and some megabytes."""
@@ -207,7 +213,7 @@ def test_sound_plays_in_step_after_a_seek(tab, site, channels):
     with PacketReader(io.BytesIO(stream)) as reader:
         packets = [packet for packet in reader.packets() if hasattr(packet, "position")]
         seconds, offsets = check_sound(tab, packets, reader.sound)
-    assert 1.5 < seconds <= 2.5
+    assert 1.5 < seconds <= 2.52  # from the start of the packet that the seek falls in
     assert len(offsets) == 1
 
 

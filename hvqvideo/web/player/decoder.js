@@ -30,7 +30,8 @@ function checkBrowser() {
   if (!globalThis.WebAssembly?.validate(probe)) {
     throw new PlayerError(`This browser lacks WebAssembly SIMD, or has it turned off. ${NEEDS}`);
   }
-  if (!globalThis.DecompressionStream) throw new PlayerError(`This browser is too old. ${NEEDS}`);
+  if (!globalThis.DecompressionStream || !globalThis.OffscreenCanvas)
+    throw new PlayerError(`This browser is too old. ${NEEDS}`);
 }
 
 export class Decoder {

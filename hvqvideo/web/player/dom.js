@@ -13,6 +13,21 @@ export function make(tag, attributes = {}, ...children) {
   return element;
 }
 
+/**
+ * Returns what sets the rules of a new sheet. A browser that cannot adopt one is too old to play,
+ * but must be able to say so.
+ * @param {ShadowRoot} root @returns {(rules: string) => void}
+ */
+export function addStyle(root) {
+  if (!root.adoptedStyleSheets) {
+    const element = root.appendChild(make("style"));
+    return (rules) => setText(element, rules);
+  }
+  const sheet = new CSSStyleSheet();
+  root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
+  return (rules) => sheet.replaceSync(rules);
+}
+
 /** An empty picture, 24 units square. Its one child is a path. */
 export function icon() {
   const picture = document.createElementNS(SVG, "svg");

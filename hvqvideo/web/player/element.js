@@ -18,7 +18,7 @@ const FLAGS = ["controls", "autoplay", "loop"];
 const SETTABLE = [...FLAGS, "src", "srcObject", "muted", "volume", "currentTime"];
 
 export class HvqVideo extends HTMLElement {
-  static observedAttributes = ["src", "controls", "muted", "width", "height"];
+  static observedAttributes = ["src", "controls", "autoplay", "muted", "width", "height"];
 
   /** @type {Playback | null} */ #playback = null;
   /** @type {PlayerError | null} */ #error = null;
@@ -44,7 +44,7 @@ export class HvqVideo extends HTMLElement {
 
   connectedCallback() {
     // What a page set before this script ran would hide the accessors.
-    for (const name of SETTABLE.filter((each) => Object.hasOwn(this, each))) {
+    for (const name of SETTABLE.filter((each) => Object.keys(this).includes(each))) {
       const value = Reflect.get(this, name);
       Reflect.deleteProperty(this, name);
       Reflect.set(this, name, value);
@@ -62,7 +62,8 @@ export class HvqVideo extends HTMLElement {
   attributeChangedCallback(name, _old, value) {
     if (name === "src") this.#reload();
     else if (name === "muted") this.muted = value !== null;
-    else this.#screen.reshape();
+    else if (name !== "autoplay") this.#screen.reshape();
+    else if (this.autoplay && this.#playback && !this.#error && !this.readyState) this.#start();
     this.#refresh();
   }
 

@@ -1,6 +1,6 @@
 // What is on show: the picture at its true shape, and any words about it.
 
-import { make, setAttribute, setText } from "./dom.js";
+import { addStyle, make, setAttribute, setText } from "./dom.js";
 import rules from "./style.css";
 
 /** @import { Picture } from "./projector.js" */
@@ -15,15 +15,15 @@ export class Screen {
   #message = make("span", { role: "status" });
   #age = make("span"); // apart, so that it is not read out every second
   #words = make("p", { class: "words", part: "message", hidden: "" }, this.#message, this.#age);
-  #shape = new CSSStyleSheet();
+  #shape;
   #host;
   frame = make("div", { class: "frame" }, this.#canvas, this.#words);
 
   /** @param {HTMLElement} host */
   constructor(host) {
-    const [root, style] = [host.attachShadow({ mode: "open" }), new CSSStyleSheet()];
-    style.replaceSync(rules);
-    root.adoptedStyleSheets = [style, this.#shape];
+    const root = host.attachShadow({ mode: "open" });
+    addStyle(root)(rules);
+    this.#shape = addStyle(root);
     root.append(this.frame);
     this.#host = host;
     this.reshape();
@@ -84,7 +84,7 @@ export class Screen {
     const [across, down] = ["width", "height"].map((name) => Number(this.#host.getAttribute(name)));
     const wide = across || (down ? (down * width) / height : width);
     const box = across && down ? `${across}/${down}` : `${width}/${height}`;
-    this.#shape.replaceSync(`:host{width:${wide}px;aspect-ratio:${box};--ratio:${width / height}}`);
+    this.#shape(`:host{width:${wide}px;aspect-ratio:${box};--ratio:${width / height}}`);
   }
 }
 

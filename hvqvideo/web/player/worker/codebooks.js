@@ -52,7 +52,7 @@ export async function kernelTables(book) {
   const terms = new Uint16Array((await unpack(UNFOLDING)).buffer);
   const half = book.filters.length / 2;
   const filters = [0, half].map((at) => unfold(book.filters.slice(at, at + half), terms));
-  return [book.entries, await newestOdds(book), ...filters];
+  return [book.entries, await newestOdds(book), ...filters.map(withCopies)];
 }
 
 function damaged() {
@@ -104,4 +104,15 @@ function unfold(weights, terms) {
     }
   }
   return table;
+}
+
+/** As hvqvideo/simd/targets/wasm.py reads it. @param {DataView<ArrayBuffer>} table */
+function withCopies({ buffer }) {
+  const [weights, apart] = [new Int8Array(buffer), CODEBOOK.copyDistance / 2];
+  const words = new Int16Array(3 * apart);
+  words.set(new Int16Array(buffer));
+  weights.forEach((weight, at) => {
+    words[(1 + (at & 1)) * apart + (at >> 1)] = weight;
+  });
+  return words;
 }

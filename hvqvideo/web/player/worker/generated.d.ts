@@ -15,6 +15,7 @@ declare module "hvq-generated" {
     encoderBytes: number;
     kinds: number;
     unfoldedBytes: number; // of one plane's filters
+    copyDistance: number;
     version1Rows: number[];
     oddsTotal: number;
     maxWeight: number;

@@ -11,7 +11,7 @@ import { unpack } from "./packed.js";
 
 const PAGE = 1 << 16;
 const LINE = 64;
-const STACK_TOP = 1 << 20; // the module's own tables start at 0, and take a few kilobytes
+const STACK_TOP = 1 << 20; // the module's own tables start at 0, and take under a tenth
 
 /** Memory is given out in order, and taken back all at once. It never shrinks. */
 export class Heap {

@@ -6,6 +6,7 @@ import { Heap, loadKernels } from "./kernels.js";
 
 /** @import { Reply, Request } from "../decoder.js" */
 
+const canvas = new OffscreenCanvas(1, 1);
 const heap = new Heap();
 const started = loadKernels(heap).then((kernels) => new FrameDecoder(heap, kernels));
 let turn = Promise.resolve();
@@ -19,8 +20,16 @@ async function answer({ data, job }) {
   }
   await decoder.decode(data, job === "pass");
   const tags = decoder.sequence?.tags;
-  if (job === "draw") return { tags, bitmap: await createImageBitmap(decoder.image()) };
+  if (job === "draw") return { tags, bitmap: bitmapOf(decoder.image()) };
   return job === "planes" ? { ...decoder.sequence, planes: decoder.planes() } : {};
+}
+
+/** `createImageBitmap` takes twice as long, since it allows for alpha. @param {ImageData} image */
+function bitmapOf(image) {
+  if (canvas.width !== image.width) canvas.width = image.width;
+  if (canvas.height !== image.height) canvas.height = image.height;
+  canvas.getContext("2d", { alpha: false })?.putImageData(image, 0, 0);
+  return canvas.transferToImageBitmap();
 }
 
 /** @param {unknown} error @returns {Reply} */
