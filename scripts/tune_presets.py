@@ -5,7 +5,8 @@
 
 The aim is the least size at equal PSNR, SSIM and VMAF, plus a price for time. A round nudges some
 of the numbers one way and then the opposite way, encodes one clip with both, and moves a little
-towards the better (Spall's simultaneous perturbation). Noise in the times averages out.
+towards the better (Spall's simultaneous perturbation). Times are noisy, so the numbers wander; the
+result is their mean over the later rounds.
 """
 
 import argparse
@@ -27,7 +28,8 @@ from hvqvideo.training.runs import Run
 
 QPS = (22, 29, 36)
 SHARE = 0.3  # of the numbers, that each round nudges
-PACE = 2.5  # nudges to move, for each unit of the aim between the two
+PACE = 0.07  # nudges to move, for a usual difference between the two
+SETTLING = 0.4  # the share of the rounds that is left out of the mean
 MOST_SIZE, MOST_TIME = 0.04, 0.2  # a greater change in one round is cut to this
 
 
@@ -53,7 +55,7 @@ def tune(tables: Tables, race: Race, clips: list[list[Frame]], seconds: float) -
     weights, most = [1 / 3] * 3 + [*race.prices], np.repeat([MOST_SIZE, MOST_TIME], [3, 2])
     scores([Run(clips[0], QPS[0], start, race.ahead)])  # compiles
     gc.freeze()  # VMAF collects garbage each time
-    began = time.monotonic()
+    began, differences, places = time.monotonic(), [], []
     while (done := (time.monotonic() - began) / seconds) < 1:
         clip, qp, phase = random.integers(len(clips)), random.choice(QPS), random.integers(1000)
         run = Run(clips[clip], qp, start, race.ahead)
@@ -62,7 +64,12 @@ def tune(tables: Tables, race: Race, clips: list[list[Frame]], seconds: float) -
         nudge = knobs.nudge(random, SHARE)
         runs = [run._replace(preset=make_preset(knobs.tables(sign * nudge))) for sign in (-1, 1)]
         change = curves[clip, qp].change(*scores(runs, phase))
-        knobs.move(-PACE * (1.1 - done) * np.dot(change.clip(-most, most), weights) * nudge)
+        differences.append(np.dot(change.clip(-most, most), weights))
+        surprise = differences[-1] - np.mean(differences)  # the first of two is always the faster
+        knobs.place -= PACE * surprise / (np.std(differences) + 1e-9) * nudge
+        if done > SETTLING:
+            places.append(knobs.place.copy())
+    knobs.place = np.mean(places or [knobs.place], axis=0)
     return knobs.tables()
 
 

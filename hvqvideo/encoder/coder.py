@@ -10,7 +10,7 @@ from ..codec.canvas import Canvas
 from ..codec.crew import Crew
 from ..codec.header import HIDDEN, KEY, LINK_BYTES, MAX_QUANTISER, REPEAT, UNIT, Sequence, Span
 from ..codec.levels import QUANTISERS_PER_OCTAVE
-from ..codec.state import CELL_LOG, TREE_LOG, UNIT_LOG
+from ..codec.state import TREE_LOG
 from ..errors import HvqError
 from ..frame import Tags
 from ..planes import Pixels
@@ -18,7 +18,7 @@ from ..settings import Settings, thread_count
 from ..vq.codebook import Codebook, load_codebook
 from ..vq.lookup import books_of
 from .blocks.slices import WORST_UNIT_BYTES, keep, prepare, set_source, work
-from .blocks.state import Job, Trial, Worker
+from .blocks.state import Job, Worker
 from .effort import Preset
 from .planning.rate import BLANK
 from .planning.shots import Shot
@@ -35,16 +35,6 @@ def slice_count(width: int, height: int) -> int:
     return max(min(count, -(-height // UNIT) // 2), 1)
 
 
-def _place_trials(trials: list[Trial], square: int, x: int, y: int, log: int, cell: int) -> None:
-    trial, cells, half = trials[square], 1 << (2 * (log - CELL_LOG)), 1 << (log - 1)
-    trial.x, trial.y, trial.block.log, trial.first_cell = x, y, log, cell
-    bits = ((1 << cells) - 1) << cell
-    trial.cells = bits - ((bits >> 63) << 64)  # as a signed word
-    for n in range(4 if log > CELL_LOG else 0):
-        left, top = x + (n & 1) * half, y + (n >> 1) * half
-        _place_trials(trials, 4 * square + 1 + n, left, top, log - 1, cell + n * cells // 4)
-
-
 class PictureCoder:
     def __init__(
         self, sequence: Sequence, codebook: Codebook, preset: Preset, threads: int
@@ -56,7 +46,6 @@ class PictureCoder:
         self._job.workers, self.workers = Worker.many(sequence.slices)
         for worker in self.workers:
             worker.shared, worker.books, worker.part.picture = shared, books, shared.picture
-            _place_trials(worker.trials, 0, 0, 0, UNIT_LOG, 0)
         luma = shared.picture.planes[0]
         self._squares = max((luma.width >> TREE_LOG) * (luma.height >> TREE_LOG), 1)
         self._new_squares = shared.new_squares.data

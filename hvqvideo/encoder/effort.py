@@ -30,6 +30,8 @@ class Strategy(NamedTuple):
     # With look-ahead.
     group: int  # the most frames from one anchor to the next
     anchor_references: int
+    settled_flow: float  # in steps, for `Ring.settled`
+    close_flow: float  # in squared steps, for `Ring.close`
     leaf_shift: float  # for what nothing is predicted from
     inheritance: float  # squared steps of error at which half of a reference's is inherited
     saturation: float  # how much less a block inherits for being coded finely itself

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hvqvideo.encoder.effort import KEY_ANCHOR, KEY_FRAME, Tables
+from hvqvideo.encoder.effort import ANCHOR, KEY_ANCHOR, KEY_FRAME, PREDICTED, Tables
 
 Vector = NDArray[np.float64]
 _FACTOR = 1.35  # a nudge of any number that is not listed here
@@ -32,6 +32,7 @@ _WHOLE = {  # the values that a whole number may take
 }
 _BY_HAND = ("exact", "shift", "chroma_offset", "references", "group", "anchor_references")
 _UNDELAYED = ("key_drop", "cycle")  # the rest of a strategy is for look-ahead
+_FOR_TWO_REFERENCES = ("both_sides", "both_fee", "uses")
 _NOT_FOR_KEYS = (
     *("quiet_chroma", "candidates", "near", "radius", "descents", "least_descent", "polishes"),
     *("both_sides", "intra_gate", "move_factor", "fraction_fee", "both_fee", "settled", "quiet"),
@@ -64,6 +65,13 @@ def _knobs(name: str, path: tuple[Any, ...], value: Any) -> list[_Knob]:
     return [] if off or name in _BY_HAND else [_Knob(name, path, value)]
 
 
+def _unused(strategy: dict[str, Any], kind: int) -> tuple[str, ...]:
+    if kind in (KEY_FRAME, KEY_ANCHOR):
+        return _NOT_FOR_KEYS
+    references = {PREDICTED: strategy["references"], ANCHOR: strategy["anchor_references"]}
+    return _FOR_TWO_REFERENCES if references.get(kind) == 1 else ()
+
+
 class Knobs:
     """Those of some kinds of picture, and of the part of the strategy that goes with them."""
 
@@ -74,9 +82,9 @@ class Knobs:
                 self._knobs += _knobs(name, ("strategy", name), value)
         for name, values in tables["effort"].items():
             for kind in kinds:
-                if kind not in (KEY_FRAME, KEY_ANCHOR) or name not in _NOT_FOR_KEYS:
+                if name not in _unused(tables["strategy"], kind):
                     self._knobs += _knobs(name, ("effort", name, kind), values[kind])
-        self._place = np.zeros(len(self._knobs))
+        self.place = np.zeros(len(self._knobs))
         self._whole = np.array([knob.name in _WHOLE for knob in self._knobs])
 
     def nudge(self, random: np.random.Generator, share: float) -> Vector:
@@ -86,12 +94,9 @@ class Knobs:
             random.random(count) < share / (1 + self._whole)
         )
 
-    def move(self, change: Vector) -> None:
-        self._place += change
-
     def tables(self, nudge: Vector | float = 0) -> Tables:
         tables = copy.deepcopy(self._tables)
-        for knob, nudges in zip(self._knobs, self._place + nudge, strict=True):
+        for knob, nudges in zip(self._knobs, self.place + nudge, strict=True):
             holder: Any = tables
             for key in knob.path[:-1]:
                 holder = holder[key]

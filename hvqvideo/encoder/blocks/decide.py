@@ -11,8 +11,9 @@ from ...codec.blocks import (
     record,
 )
 from ...codec.header import UNIT
-from ...codec.state import TREE_LOG, Block
+from ...codec.state import CELL_LOG, TREE_LOG, UNIT_LOG, Block
 from ...jit import inline, kernel
+from ...vq.shrink import SQUARES
 from .directions import choose_direction
 from .exact import exact_inter, exact_intra
 from .guesses import best_guess, pixels_of
@@ -25,6 +26,20 @@ from .state import Trial, Worker
 _NEARBY = 3  # pixels
 _NOISE = 6  # a mean error that noise alone does not reach
 _CLOSE = 1.25  # an estimate within this factor of the best deserves a closer look
+
+
+@kernel
+def place_trials(worker: Worker) -> None:
+    """Tells each square where it lies in a unit. The quarters of square n follow 4n."""
+    unit = worker.trials[0]
+    unit.block.log, unit.cells = UNIT_LOG, -1
+    for square in range(1, SQUARES):
+        trial, whole, n = worker.trials[square], worker.trials[(square - 1) >> 2], (square - 1) & 3
+        trial.block.log = log = whole.block.log - 1
+        trial.x, trial.y = whole.x + ((n & 1) << log), whole.y + ((n >> 1) << log)
+        cells = 1 << (2 * (log - CELL_LOG))
+        trial.first_cell = whole.first_cell + n * cells
+        trial.cells = ((1 << cells) - 1) << trial.first_cell
 
 
 @inline

@@ -21,7 +21,7 @@ from ...codec.state import MAX_STAGES, UNIT_LOG, USUAL_LEVEL
 from ...jit import entry, inline, kernel
 from ...planes import Pixels
 from ...simd import address_of, struct_at
-from .decide import decide
+from .decide import decide, place_trials
 from .levels import level_evenly, level_unit
 from .prices import expire_prices, update_prices
 from .source import fetch_unit
@@ -91,6 +91,7 @@ def _write_slice(worker: Worker, index: int) -> None:
     _take_effort(worker)
     if key:
         expire_prices(worker)
+        place_trials(worker)
     update_prices(worker, 0)
     worker.new_squares = 0
     limit = -1 if shared.blank else _data_start(shared, index + 1) - WORST_UNIT_BYTES

@@ -19,7 +19,8 @@ FLOW = -1  # in place of a side
 _CROSS = table([1, 0, -1, 0, 1], I8)  # any two in a row are a step along one axis
 _AREA = BLOCK * BLOCK
 # Absolute errors of a block.
-_SETTLED, _NOISE, _HOPELESS = _AREA * 3 // 2, 6 * _AREA, 16 * _AREA
+_NOISE, _HOPELESS = 6 * _AREA, 16 * _AREA
+MOST_SETTLED = 5  # or a block could count as new for want of a search
 _UNREACHABLE = 1 << 30
 _MAX_MOVES = 12
 _FAR = 256  # pixels
@@ -67,7 +68,7 @@ def _better(ring: Ring, luma: Plane, best: int, motion: int) -> int:
 def _walk(ring: Ring, luma: Plane, best: int) -> int:
     reach = 16 if best >> 32 > _NOISE else 4  # quarter pixels
     for _ in range(_MAX_MOVES):
-        if best >> 32 < _SETTLED or reach < 4:
+        if best >> 32 < ring.settled * _AREA or reach < 4:
             break
         start = best
         for turn in range(4):
@@ -102,7 +103,7 @@ def refine(ring: Ring, luma: Plane, motion: int) -> int:
     whole = _whole(ring, luma, motion)
     ring.guess, ring.guess_stride = _start(ring, luma, whole), luma.stride
     ring.error = squared_error(ring.source, ring.guess, luma.stride)
-    if ring.error < _AREA:
+    if ring.error < ring.close * _AREA:
         return whole
     change, removed = newton_step(
         ring.source, ring.guess, luma.stride, ring.guess, luma.stride, BLOCK_LOG
@@ -156,7 +157,7 @@ def _is_new(ring: Ring, error: int) -> bool:
 def _search(ring: Ring, luma: Plane, start: int, left: int, upper: int) -> int:
     """Over whole pixels. The result is as `_better`'s."""
     best = _better(ring, luma, _UNREACHABLE << 32, start)
-    if best >> 32 >= _SETTLED:
+    if best >> 32 >= ring.settled * _AREA:
         best = _better(ring, luma, _better(ring, luma, _better(ring, luma, best, left), upper), 0)
     return _walk(ring, luma, best)
 

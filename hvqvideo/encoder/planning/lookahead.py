@@ -12,7 +12,7 @@ from ...planes import Planes
 from ..effort import ANCHOR, BETWEEN, KEY_ANCHOR, Preset
 from .cuts import CutDetector
 from .denoise import MAX_REACH, denoise
-from .flow import FLOW, match
+from .flow import FLOW, MOST_SETTLED, match
 from .forecast import NO_BLOCKS, Outlook, census_of, detail_of
 from .groups import MAX_GROUP, Step, group_steps
 from .inherit import Weights, lower_steps, pass_back
@@ -59,6 +59,7 @@ class Lookahead:
         """Takes a copy. The rows must be contiguous. Take all of `plans` before the next frame."""
         number, place = self._count, self._count % self._window.capacity
         self._window.admit(number, planes)
+        self._set_tolerances()
         self._count, self._weights[place], self._seconds[place] = number + 1, 1, seconds
         if key or number == 0 or number - self._key >= self._key_interval or self._is_cut(number):
             self._close_group(number - 1)
@@ -100,6 +101,11 @@ class Lookahead:
         heavy = self._anchor_weights()
         shots, drops = zip(*(self._shot(step, heavy) for step in steps), strict=True)
         return Plan(list(shots), list(drops), outlooks, last)
+
+    def _set_tolerances(self) -> None:
+        ring, strategy = self._window.ring, self._strategy
+        ring.settled = min(strategy.settled_flow * self.step, MOST_SETTLED)
+        ring.close = strategy.close_flow * self.step**2
 
     def _is_cut(self, number: int) -> bool:
         window = self._window

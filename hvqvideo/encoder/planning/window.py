@@ -46,6 +46,8 @@ class Ring(Struct):
     flow_errors: Pointer = pointer(F32)
     hints: Pointer = pointer(I32)  # two: the motions into its references
     errors: Pointer = pointer(F32)  # two, likewise
+    settled: float  # a mean absolute error under which no other whole pixel is tried
+    close: float  # an error under which no fraction is
     far_wait: int  # as in `Worker`
     far_pause: int
     # The block in hand.
