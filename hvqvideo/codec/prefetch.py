@@ -16,11 +16,9 @@ _LINE = 64
 @kernel
 def _prefetch_rows(picture: Picture, index: int, x: int, y: int, rows: int) -> None:
     """Motion and taps have reached into a reference's next line, so it is a line further on."""
-    plane, first, second = (
-        picture.planes[index],
-        picture.references[index],
-        picture.references[3 + index],
-    )
+    plane = picture.planes[index]
+    first = picture.references[index]
+    second = picture.references[3 + index]
     stride = plane.stride
     at = (y >> plane.chroma) * stride + (x >> plane.chroma) + _LINE
     for _ in range(rows >> (2 + plane.chroma)):

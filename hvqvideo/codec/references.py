@@ -84,10 +84,8 @@ def begin_picture(picture: Picture, memory: Pointer, number: int) -> None:
     later = second if second.serial > first.serial else first
     store.reach, other = _distance(store, first), _distance(store, second)
     picture.ratios[0], picture.ratios[1] = _ratio(other, store.reach), _ratio(store.reach, other)
-    picture.old_ratio, picture.old_motions = (
-        _ratio(store.reach, later.reach),
-        _motions_of(picture, later),
-    )
+    picture.old_ratio = _ratio(store.reach, later.reach)
+    picture.old_motions = _motions_of(picture, later)
     picture.motions, picture.modes = _motions_of(picture, store), memory + picture.modes_origin
     for index in range(3):
         origin = picture.planes[index].origin

@@ -47,11 +47,9 @@ def _read_square(part: Slice, block: Block, x: int, y: int, log: int) -> None:
 @kernel
 def _read_slice(job: Job, index: int) -> None:
     part, coder = job.readers[index].part, job.readers[index].part.coder
-    coder.data, coder.position, coder.end = (
-        job.cursor.data,
-        job.starts[index],
-        job.starts[index + 1],
-    )
+    coder.data = job.cursor.data
+    coder.position = job.starts[index]
+    coder.end = job.starts[index + 1]
     begin_slice(part, READ, index)
     for y in range(part.top, part.bottom, UNIT):
         begin_row(part, y)

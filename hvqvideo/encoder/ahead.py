@@ -9,7 +9,7 @@ from ..frame import Frame
 from ..settings import Extent, Settings
 from .coder import new_coder
 from .effort import load_preset
-from .encoder import Clock, check_rate, checked_planes
+from .inputs import Clock, check_rate, checked_planes
 from .planning.average import BUFFER_SECONDS, Average, Steady
 from .planning.lookahead import Lookahead, Plan
 from .planning.rate import check_bitrate

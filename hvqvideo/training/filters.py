@@ -83,9 +83,8 @@ class FilterTrainer:
         coded = np.pad(coder.target.planes()[index], _REACH, "edge")
         windows = sliding_window_view(coded, (STRIP_ROWS + 2 * _REACH,) * 2)[::4, ::4]
         wanted = sliding_window_view(source, (STRIP_ROWS,) * 2)[::4, ::4]
-        scale = (
-            64 / coder.shared.picture.planes[index].steps[USUAL_LEVEL]
-        ) ** 2  # so that every qp counts alike
+        step = coder.shared.picture.planes[index].steps[USUAL_LEVEL] / 64
+        scale = step**-2  # so that every qp counts alike
         for lower, right in product((0, 1), repeat=2):
             flags, side = classes[lower::2], RIGHT_EDGE if right else LEFT_EDGE
             groups = flags // EDGE_FLAGS * 4 + 2 * ((flags & LEVEL_EDGE) > 0) + ((flags & side) > 0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..codec.header import Sequence
 from ..encoder.coder import PictureCoder
 from ..encoder.effort import KEY_FRAME, PREDICTED, Preset
-from ..encoder.encoder import checked_planes
+from ..encoder.inputs import checked_planes
 from ..encoder.planning.average import Steady
 from ..encoder.planning.lookahead import Lookahead
 from ..encoder.planning.rate import Control

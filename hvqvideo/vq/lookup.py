@@ -208,10 +208,8 @@ def best_in_district(
         places = select(abs(sums) > best, splat(place, I16, X16), places)
         best = maximum(best, abs(sums))
     ranked = convert(best, I32) * DISTRICT + convert(places + ramp(I16, X16), I32)
-    found, wanted = (
-        books.districts[DISTRICT * district + (largest(ranked) & (DISTRICT - 1))],
-        load(shape, X16),
-    )
+    found = books.districts[DISTRICT * district + (largest(ranked) & (DISTRICT - 1))]
+    wanted = load(shape, X16)
     better = abs(projection(books, wanted, _LARGEST + found)) > abs(
         projection(books, wanted, _LARGEST + index)
     )

@@ -22,8 +22,8 @@ from .motion import search_motion, try_candidates
 from .prices import price
 from .source import source_at, stand_in
 from .state import Trial, Worker
+from .walk import NEARBY
 
-_NEARBY = 3  # pixels
 _NOISE = 6  # a mean error that noise alone does not reach
 _CLOSE = 1.25  # an estimate within this factor of the best deserves a closer look
 
@@ -52,8 +52,8 @@ def _is_new(worker: Worker, trial: Trial) -> bool:
     """Whether the block is more like itself, a few pixels off, than like its best prediction."""
     block, guess = trial.block, best_guess(worker, trial)
     source, log = source_at(worker, 0, block.x, block.y), block.log
-    beside = absolute_error(source, source + (-_NEARBY if trial.x else _NEARBY), UNIT, log)
-    below = absolute_error(source, source + (-_NEARBY if trial.y else _NEARBY) * UNIT, UNIT, log)
+    beside = absolute_error(source, source + (-NEARBY if trial.x else NEARBY), UNIT, log)
+    below = absolute_error(source, source + (-NEARBY if trial.y else NEARBY) * UNIT, UNIT, log)
     predicted = absolute_error(source, pixels_of(guess, trial), guess.stride, log)
     own = min(beside, below)
     worker.new_squares += log == TREE_LOG and predicted > max(own, _NOISE << (2 * log))

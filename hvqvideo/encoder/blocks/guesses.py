@@ -64,10 +64,8 @@ def one_side(worker: Worker, trial: Trial, side: int, motion: int) -> Guess:
             pixels, scratch = pixels_of(guess, trial), worker.part.scratch
             predict_inter(pixels, UNIT, luma, block.x, block.y, block.log, motion, scratch)
         else:
-            x, y = (
-                block.x - trial.x + (across(motion) >> 2),
-                block.y - trial.y + (down(motion) >> 2),
-            )
+            x = block.x - trial.x + (across(motion) >> 2)
+            y = block.y - trial.y + (down(motion) >> 2)
             guess.pixels, guess.stride = luma.pixels + (y * luma.stride + x), luma.stride
             guess.filled = -1
     return guess

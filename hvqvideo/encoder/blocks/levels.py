@@ -63,11 +63,8 @@ def _activity(pixels: Pointer) -> float:
 def _settle(worker: Worker, region: int, offset: float, before: int) -> int:
     worker.weights[region] = worker.usual_weight * math.exp2(-2 / QUANTISERS_PER_OCTAVE * offset)
     wanted = USUAL_LEVEL + offset / QUANTISERS_PER_LEVEL
-    level = (
-        before
-        if abs(wanted - before) < _STICKINESS
-        else clamp(int(wanted + 0.5), 0, STEP_LEVELS - 1)
-    )
+    nearest = clamp(int(wanted + 0.5), 0, STEP_LEVELS - 1)
+    level = before if abs(wanted - before) < _STICKINESS else nearest
     worker.levels[region] = level
     return level
 

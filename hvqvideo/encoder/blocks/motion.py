@@ -30,10 +30,8 @@ def _consider(worker: Worker, trial: Trial, mode: int, use: int, motions: int, f
     block, effort, motion = trial.block, worker.effort, side_of(motions, use & 1)
     handicap, usable = effort.fraction_fee * is_fractional(motion), is_usable(worker, trial, motion)
     if use == BOTH:
-        handicap, usable = (
-            handicap + effort.both_fee,
-            usable & is_usable(worker, trial, motions >> 32),
-        )
+        handicap = handicap + effort.both_fee
+        usable = usable & is_usable(worker, trial, motions >> 32)
     fee += handicap * (1 << (block.log - 3))
     if fee >= trial.cost or not usable:
         return False
@@ -147,11 +145,10 @@ def _move(worker: Worker, trial: Trial, walking: bool) -> bool:
     for side in range(2):
         if _is_searched(worker, trial, side):
             start = side_of(motions, side)
-            found = (
-                walk(worker, trial, side, start)
-                if walking
-                else _descend(worker, trial, side, start)
-            )
+            if walking:
+                found = walk(worker, trial, side, start)
+            else:
+                found = _descend(worker, trial, side, start)
             motions = _with_side(motions, side, found)
     return motions != trial.block.motion and _try_uses(worker, trial, motions)
 
@@ -197,10 +194,10 @@ def search_motion(worker: Worker, trial: Trial, hint: int) -> None:
     if _is_distinct(worker, trial, hint):
         _try_motion(worker, trial, block.use, hint)
     if trial.cost > effort.roam[block.log]:
-        if worker.shared.hint_stride and _is_distinct(
-            worker, trial, _planned_motions(worker, trial)
-        ):
-            _try_uses(worker, trial, _planned_motions(worker, trial))
+        if worker.shared.hint_stride:
+            planned = _planned_motions(worker, trial)
+            if _is_distinct(worker, trial, planned):
+                _try_uses(worker, trial, planned)
         if worker.far_motion:
             _try_motion(worker, trial, FIRST, worker.far_motion)
         _move(worker, trial, True)

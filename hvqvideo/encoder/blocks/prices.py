@@ -65,10 +65,8 @@ def motion_price(worker: Worker, block: Block, use: int, motions: int) -> int:
     context = contexts.MOTION + picture.tier_rows
     fee = _change_price(worker, context, side_of(start, side), side_of(motions, side))
     if use == BOTH:
-        context, start = (
-            contexts.SECOND_MOTION + picture.tier_rows,
-            expected_second(picture, start, motions),
-        )
+        context = contexts.SECOND_MOTION + picture.tier_rows
+        start = expected_second(picture, start, motions)
         fee += _change_price(worker, context, start, side_of(motions, SECOND))
     return fee
 

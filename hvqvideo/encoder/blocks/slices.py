@@ -73,11 +73,9 @@ def _write_row(worker: Worker, y: int, limit: int) -> None:
             decide(worker, 0, x, y, UNIT_LOG, 0)
         write_unit(worker, x, y, blank)
     extend_row(part, y)
-    strength = (
-        0 if part.coder.position > limit or worker.shared.unfiltered else worker.effort.strength
-    )
+    filtered = part.coder.position <= limit and not worker.shared.unfiltered
     for index in range(2):
-        planes[index].strengths[y >> UNIT_LOG] = strength
+        planes[index].strengths[y >> UNIT_LOG] = worker.effort.strength * filtered
     filter_row(part, WRITE, y)
 
 

@@ -43,10 +43,8 @@ def fetch_unit(worker: Worker, left: int, top: int) -> None:
             copy_block(target, UNIT, pixels, source.stride, UNIT_LOG - plane.chroma)
         else:
             # Whole regions, so that their variance does not depend on the unit before.
-            columns, rows = (
-                min(size, (plane.width - x + 31) & -32),
-                min(size, (plane.height - y + 31) & -32),
-            )
+            columns = min(size, (plane.width - x + 31) & -32)
+            rows = min(size, (plane.height - y + 31) & -32)
             _fetch_ragged(target, source, x, y, columns, rows)
 
 

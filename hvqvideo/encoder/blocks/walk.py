@@ -10,10 +10,11 @@ from .measure import absolute_error
 from .source import source_at
 from .state import Trial, Worker
 
-_CROSS = table([1, 0, -1, 0, 1], I8)  # any two in a row are a step along one axis
+CROSS = table([1, 0, -1, 0, 1], I8)  # any two in a row are a step along one axis
 _MAX_MOVES = 16
-_UNREACHABLE = 1 << 30  # as an error
-_FAR = 256  # pixels
+UNREACHABLE = 1 << 30  # as an error
+FAR = 256  # pixels
+NEARBY = 3  # pixels from which a block is compared with itself, to tell whether it is new
 
 
 @kernel
@@ -21,7 +22,7 @@ def _error(worker: Worker, trial: Trial, side: int, dx: int, dy: int) -> int:
     block, luma = trial.block, luma_of(worker, side)
     x, y = block.x + dx, block.y + dy
     if within_reach(x, block.log, luma.width) != x or within_reach(y, block.log, luma.height) != y:
-        return _UNREACHABLE
+        return UNREACHABLE
     source = source_at(worker, 0, block.x, block.y)
     return absolute_error(source, luma.pixels + (y * luma.stride + x), luma.stride, block.log)
 
@@ -35,7 +36,7 @@ def walk(worker: Worker, trial: Trial, side: int, start: int) -> int:
     for _ in range(_MAX_MOVES):
         from_x, from_y = x, y
         for turn in range(4):
-            to_x, to_y = from_x + reach * _CROSS[turn], from_y + reach * _CROSS[turn + 1]
+            to_x, to_y = from_x + reach * CROSS[turn], from_y + reach * CROSS[turn + 1]
             error = _error(worker, trial, side, to_x, to_y)
             if error < least:
                 least, x, y = error, to_x, to_y
@@ -49,8 +50,8 @@ def walk(worker: Worker, trial: Trial, side: int, start: int) -> int:
 @kernel
 def scan(worker: Worker, trial: Trial) -> int:
     """Looks far along both axes of the first reference, as scrolling moves."""
-    least, motion = _UNREACHABLE, 0
-    for distance in range(-_FAR, _FAR):
+    least, motion = UNREACHABLE, 0
+    for distance in range(-FAR, FAR):
         for axis in range(2):
             x, y = distance * axis, distance * (1 - axis)
             error = _error(worker, trial, FIRST, x, y)

@@ -84,10 +84,8 @@ def _add_neighbour(ring: Ring, number: int, other: int, half_error: float) -> fl
     gain, most = int(weight * _ONE), min(int(_OUTLIER * half_error**0.5) + 1, 255)
     _gather(ring.changes, ring.source, UNIT, ring.guess, ring.guess_stride, gain, most, X16)
     for index in range(1, 3):
-        own, plane = (
-            _block_in(ring, number % ring.capacity, index),
-            plane_of(ring, other % ring.capacity, index),
-        )
+        own = _block_in(ring, number % ring.capacity, index)
+        plane = plane_of(ring, other % ring.capacity, index)
         predict_inter(
             ring.prediction,
             UNIT,
@@ -111,10 +109,8 @@ def _filter_block(ring: Ring, number: int, first: int, last: int, half_error: fl
         if other != number:
             weights += _add_neighbour(ring, number, other, half_error)
     for index in range(3):
-        own, into = (
-            _block_in(ring, number % ring.capacity, index),
-            _block_in(ring, ring.room, index),
-        )
+        own = _block_in(ring, number % ring.capacity, index)
+        into = _block_in(ring, ring.room, index)
         stride, gain = ring.planes[index].stride, int(_ONE / weights)
         if index:
             _apply(into, own, stride, _sums(ring, index), gain, _TWO_ROWS)

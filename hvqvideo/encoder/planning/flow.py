@@ -10,23 +10,20 @@ from ...codec.motions import across, added, down, less, pack
 from ...codec.pixels import copy_block
 from ...codec.state import Plane
 from ...jit import entry, inline, kernel
-from ...simd import I8, Pointer, clamp, struct_at, table
+from ...simd import Pointer, clamp, struct_at
 from ..blocks.measure import absolute_error, squared_error
 from ..blocks.newton import newton_step
+from ..blocks.walk import CROSS, FAR, NEARBY, UNREACHABLE
 from .window import BLOCK, BLOCK_LOG, Ring, first_block, plane_of
 
 FLOW = -1  # in place of a side
-_CROSS = table([1, 0, -1, 0, 1], I8)  # any two in a row are a step along one axis
 _AREA = BLOCK * BLOCK
 # Absolute errors of a block.
 _NOISE, _HOPELESS = 6 * _AREA, 16 * _AREA
 MOST_SETTLED = 5  # or a block could count as new for want of a search
-_UNREACHABLE = 1 << 30
 _MAX_MOVES = 12
-_FAR = 256  # pixels
 _LONGEST = 1900  # pixels
 _LONGEST_PAUSE = 1024  # blocks that are badly predicted, between scans that find nothing
-_NEARBY = 3  # pixels
 
 
 @inline
@@ -58,7 +55,7 @@ def _start(ring: Ring, luma: Plane, whole: int) -> Pointer:
 def _better(ring: Ring, luma: Plane, best: int, motion: int) -> int:
     """`best` and the result hold an absolute error above a motion. A rival must win clearly."""
     whole = _whole(ring, luma, motion)
-    if whole == best & 0xFFFF_FFFF and best >> 32 != _UNREACHABLE:
+    if whole == best & 0xFFFF_FFFF and best >> 32 != UNREACHABLE:
         return best
     error = absolute_error(ring.source, _start(ring, luma, whole), luma.stride, BLOCK_LOG)
     return (error << 32) | whole if error + (error >> 5) < best >> 32 else best
@@ -72,9 +69,8 @@ def _walk(ring: Ring, luma: Plane, best: int) -> int:
             break
         start = best
         for turn in range(4):
-            best = _better(
-                ring, luma, best, added(start, pack(reach * _CROSS[turn], reach * _CROSS[turn + 1]))
-            )
+            stride = pack(reach * CROSS[turn], reach * CROSS[turn + 1])
+            best = _better(ring, luma, best, added(start, stride))
         reach >>= best == start
     return best
 
@@ -86,10 +82,9 @@ def _scan(ring: Ring, luma: Plane, best: int) -> int:
     if ring.far_wait > 0:
         return best
     found = best
-    for distance in range(-4 * _FAR, 4 * _FAR, 4):
-        found = _better(
-            ring, luma, _better(ring, luma, found, pack(distance, 0)), pack(0, distance)
-        )
+    for distance in range(-4 * FAR, 4 * FAR, 4):
+        found = _better(ring, luma, found, pack(distance, 0))
+        found = _better(ring, luma, found, pack(0, distance))
     if 4 * (found >> 32) < best >> 32:
         ring.far_pause = 0
         return found
@@ -125,10 +120,9 @@ def chained(ring: Ring, number: int, other: int) -> int:
     motion, back = 0, other < number
     place = (number + (not back)) % ring.capacity
     for _ in range(abs(other - number)):
-        column = clamp(
-            (ring.x + BLOCK // 2 + (across(motion) >> 2)) >> BLOCK_LOG, 0, ring.columns - 1
-        )
-        row = clamp((ring.y + BLOCK // 2 + (down(motion) >> 2)) >> BLOCK_LOG, 0, ring.rows - 1)
+        x, y = ring.x + (across(motion) >> 2), ring.y + (down(motion) >> 2)
+        column = clamp((x + BLOCK // 2) >> BLOCK_LOG, 0, ring.columns - 1)
+        row = clamp((y + BLOCK // 2) >> BLOCK_LOG, 0, ring.rows - 1)
         flow = ring.flow[(place * ring.rows + row) * ring.columns + column]
         motion, place = (
             (added(motion, flow), place - 1) if back else (less(motion, flow), place + 1)
@@ -143,20 +137,16 @@ def _is_new(ring: Ring, error: int) -> bool:
     if error < _NOISE:
         return False
     luma = ring.planes[0]
-    return error > min(
-        absolute_error(
-            ring.source, _start(ring, luma, pack(4 * _NEARBY, 0)), luma.stride, BLOCK_LOG
-        ),
-        absolute_error(
-            ring.source, _start(ring, luma, pack(0, 4 * _NEARBY)), luma.stride, BLOCK_LOG
-        ),
-    )
+    beside = _start(ring, luma, pack(4 * NEARBY, 0))
+    below = _start(ring, luma, pack(0, 4 * NEARBY))
+    own = absolute_error(ring.source, beside, luma.stride, BLOCK_LOG)
+    return error > min(own, absolute_error(ring.source, below, luma.stride, BLOCK_LOG))
 
 
 @kernel
 def _search(ring: Ring, luma: Plane, start: int, left: int, upper: int) -> int:
     """Over whole pixels. The result is as `_better`'s."""
-    best = _better(ring, luma, _UNREACHABLE << 32, start)
+    best = _better(ring, luma, UNREACHABLE << 32, start)
     if best >> 32 >= ring.settled * _AREA:
         best = _better(ring, luma, _better(ring, luma, _better(ring, luma, best, left), upper), 0)
     return _walk(ring, luma, best)
@@ -187,13 +177,10 @@ def _find_hints(ring: Ring, number: int, other: int, side: int) -> None:
         for column in range(ring.columns):
             take_block(ring, number, column, row)
             luma = plane_of(ring, other % ring.capacity, 0)
-            left, upper = (
-                ring.hints[at - 2 * (column > 0)],
-                ring.hints[at - 2 * ring.columns * (row > 0)],
-            )
-            ring.hints[at] = refine(
-                ring, luma, _search(ring, luma, chained(ring, number, other), left, upper)
-            )
+            left = ring.hints[at - 2 * (column > 0)]
+            upper = ring.hints[at - 2 * ring.columns * (row > 0)]
+            best = _search(ring, luma, chained(ring, number, other), left, upper)
+            ring.hints[at] = refine(ring, luma, best)
             ring.errors[at] = ring.error / _AREA
             at += 2
 

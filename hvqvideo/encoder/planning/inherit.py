@@ -28,10 +28,8 @@ def _spread(
 ) -> None:
     """Over the four blocks that a motion reaches. What lies outside the picture is dropped."""
     x, y = (column << _FRACTION_LOG) + across(motion), (row << _FRACTION_LOG) + down(motion)
-    right, lower = (
-        (x / (1 << _FRACTION_LOG)) - (x >> _FRACTION_LOG),
-        (y / (1 << _FRACTION_LOG)) - (y >> _FRACTION_LOG),
-    )
+    right = (x / (1 << _FRACTION_LOG)) - (x >> _FRACTION_LOG)
+    lower = (y / (1 << _FRACTION_LOG)) - (y >> _FRACTION_LOG)
     for corner in range(4):
         to_x, to_y = (x >> _FRACTION_LOG) + (corner & 1), (y >> _FRACTION_LOG) + (corner >> 1)
         if 0 <= to_x < ring.columns and 0 <= to_y < ring.rows:
@@ -75,15 +73,8 @@ def _octaves(weights: Weights, column: int, row: int) -> float:
     """Of the region's mean weight."""
     rows, columns = weights.shape
     x, y = min(2 * column + 1, columns - 1), min(2 * row + 1, rows - 1)
-    return math.log2(
-        (
-            weights[2 * row, 2 * column]
-            + weights[2 * row, x]
-            + weights[y, 2 * column]
-            + weights[y, x]
-        )
-        / 4
-    )
+    upper = weights[2 * row, 2 * column] + weights[2 * row, x]
+    return math.log2((upper + weights[y, 2 * column] + weights[y, x]) / 4)
 
 
 @entry

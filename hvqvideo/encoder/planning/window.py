@@ -102,10 +102,8 @@ class Window:
         self.ring = ring = Ring()
         self.address, self.capacity = ring.address, capacity
         places, ring.frame_bytes = lay_out(ring.planes, width, height)
-        ring.capacity, ring.memory = (
-            capacity,
-            aligned((capacity + _ROOMS) * ring.frame_bytes, np.empty),
-        )
+        ring.capacity = capacity
+        ring.memory = aligned((capacity + _ROOMS) * ring.frame_bytes, np.empty)
         ring.rows, ring.columns = ring.planes[0].height // BLOCK, ring.planes[0].width // BLOCK
         self.shape = ring.rows, ring.columns
         self.regions = -(-ring.rows // 2), -(-ring.columns // 2)
