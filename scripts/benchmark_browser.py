@@ -25,21 +25,16 @@ from hvqvideo.container.reader import PacketReader
 from hvqvideo.container.writer import PacketWriter
 
 HD, FULL_HD, SMALL = (1280, 720), (1920, 1080), (160, 96)
-HELD_FRAMES, ROUNDS, OPENINGS, SECONDS = 60, 5, 10, 10
+HELD_FRAMES, ROUNDS, OPENINGS, SECONDS = 60, 10, 10, 10
 HOUR_OF_FRAMES, HASTE = 3600 * FPS, 30
 MEMORY_SAMPLES = 20
 
 DECODE = """
-const { decoder, all } = await takeApart(values[0]);
-const times = [];
-for (let round = 0; round < values[1]; round++) {
-  const began = performance.now();
-  const replies = await Promise.all(all("frame").map(({ data }) => decoder.ask("decode", data)));
-  times.push((performance.now() - began) / 1000);
-  if (replies.some((reply) => reply.damage || reply.failure)) throw new Error("a frame failed");
-}
-decoder.close();
-return Math.min(...times);
+const { decoder, all } = stream;
+const began = performance.now();
+const replies = await Promise.all(all("frame").map(({ data }) => decoder.ask("decode", data)));
+if (replies.some((reply) => reply.damage || reply.failure)) throw new Error("a frame failed");
+return (performance.now() - began) / 1000;
 """
 PLAY = """
 const player = addPlayer({ src: values[0], controls: "" });
@@ -99,8 +94,9 @@ def decoding(tab: Tab, site: Site, clip: Path) -> Iterator[Row]:
     for preset, lookahead in ("live", 0), ("balanced", 32):
         site.files["hd.hvq"] = stream = coded(clip, HD, 120, preset=preset, lookahead=lookahead)
         frames = frames_of(stream)
-        native = min(native_seconds(frames) for _ in range(ROUNDS))
-        seconds = tab.open(site.url()).run(DECODE, "hd.hvq", ROUNDS)
+        tab.open(site.url()).run("window.stream = await takeApart('hd.hvq')")
+        rounds = [(native_seconds(frames), tab.run(DECODE)) for _ in range(ROUNDS)]
+        native, seconds = np.min(rounds, axis=0)
         result = f"{len(frames) / seconds:.0f} frames a second, {native / seconds:.2f} of native"
         name = f"decoding 720p on one thread, `{preset}`" + " with look-ahead" * bool(lookahead)
         yield Row(name, result, "0.45", native / seconds >= 0.45)
