@@ -4,8 +4,6 @@ Planning lowers the quantiser where later frames inherit. Here it is raised wher
 errors from the eye. A step has only a few levels, but the weight of errors follows exactly.
 """
 
-import math
-
 from ...codec.header import UNIT
 from ...codec.levels import QUANTISERS_PER_LEVEL, QUANTISERS_PER_OCTAVE
 from ...codec.state import STEP_LEVELS, TREE_LOG, USUAL_LEVEL
@@ -61,7 +59,7 @@ def _activity(pixels: Pointer) -> float:
 
 @inline
 def _settle(worker: Worker, region: int, offset: float, before: int) -> int:
-    worker.weights[region] = worker.usual_weight * math.exp2(-2 / QUANTISERS_PER_OCTAVE * offset)
+    worker.weights[region] = worker.usual_weight * 2.0 ** (-2 / QUANTISERS_PER_OCTAVE * offset)
     wanted = USUAL_LEVEL + offset / QUANTISERS_PER_LEVEL
     nearest = clamp(int(wanted + 0.5), 0, STEP_LEVELS - 1)
     level = before if abs(wanted - before) < _STICKINESS else nearest
