@@ -3,6 +3,7 @@
 import gc
 import json
 import tempfile
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
@@ -16,6 +17,7 @@ from .footage import as_av_frame
 
 _MODEL = "version=vmaf_v0.6.1neg"
 _NO_MOTION = ":motion.motion_force_zero=true"
+_PATIENCE_SECONDS = 10
 
 
 def _judge(pairs: list[tuple[Planes, Planes]], **options: str) -> None:
@@ -37,6 +39,13 @@ def _judge(pairs: list[tuple[Planes, Planes]], **options: str) -> None:
                 sink.pull()
 
 
+def _await_file(log: Path) -> None:
+    """It is written when the graph is freed. `collect` does nothing while another thread's runs."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not log.exists() and time.monotonic() < deadline:
+        gc.collect()
+
+
 def vmaf(
     decoded: Iterable[Planes], sources: Iterable[Planes], every: int = 1, stills: bool = False
 ) -> float:
@@ -45,6 +54,5 @@ def vmaf(
         log, model = Path(folder, "scores.json"), _MODEL + _NO_MOTION * stills
         pairs = list(zip(decoded, sources, strict=True))
         _judge(pairs, model=model, n_subsample=str(every), log_fmt="json", log_path=str(log))
-        if not log.exists():  # it is written when the graph is freed
-            gc.collect()
+        _await_file(log)
         return float(json.loads(log.read_text())["pooled_metrics"]["vmaf"]["mean"])

@@ -13,7 +13,7 @@ from hvqvideo.simd.targets import target
 
 ASKED_FOR = os.environ.get("HVQ_TEST_TARGET")
 if ASKED_FOR == "Wasm":
-    from wasm_support import entry
+    from wasm_support import entry, with_copies
 
 WOVEN = np.r_[0:8, 16:24, 8:16, 24:32]
 LUMA, CHROMA, LINEAR = Taps("1-++-1"), Taps("-++-"), Taps("++")
@@ -189,7 +189,7 @@ def test_convolve_across_and_down(rng):
 
 
 @entry
-def run_weigh_around(tiles, cells, sums):
+def run_weigh_around(tiles, sums, cells):
     at, left = address_of(tiles), address_of(cells)
     a, b, c, d = load(at + 32, X32), load(at + 64, X32), load(at + 96, X32), load(at + 128, X32)
     e, f, g, h = load(at + 160, X32), load(at + 192, X32), load(at + 224, X32), load(at + 256, X32)
@@ -205,7 +205,8 @@ def test_weigh_around(rng):
         pairs = weights.reshape(2, 16, -1, 2).swapaxes(1, 2).reshape(2, -1)
         totals = weights.sum(axis=1, dtype=np.int16).view(np.int8).reshape(2, -1)
         tiles = np.vstack([centre, centre + differences]).astype(np.uint8)
-        run_weigh_around(tiles, np.hstack([pairs, totals]), sums)
+        cells = np.hstack([pairs, totals])
+        run_weigh_around(tiles, sums, with_copies(cells) if ASKED_FOR == "Wasm" else cells)
         assert sums.tolist() == (differences.T[WOVEN] * weights).sum(axis=1).tolist()
 
 

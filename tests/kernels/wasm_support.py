@@ -15,15 +15,16 @@ from numba.core.registry import cpu_target
 
 from hvqvideo.jit import kernel
 from hvqvideo.simd.targets import choose
-from hvqvideo.simd.targets.wasm import Wasm
+from hvqvideo.simd.targets.wasm import COPY_DISTANCE, Wasm
 from hvqvideo.simd.values import WORD, Element, Value, integer, primitive
 
 sys.path.append(str(Path(__file__).parents[2] / "scripts"))
 from building import exports, webassembly
 
-START, SLOT = 1 << 16, 4096  # tables and the stack lie below; each argument has a slot
+# Tables and the stack lie below the start. Each argument has a slot, which the last may overrun.
+START, SLOT = 1 << 16, 4096
 RUNNER = f"""
-const memory = new WebAssembly.Memory({{ initial: 2 }}), bytes = Buffer.from(memory.buffer);
+const memory = new WebAssembly.Memory({{ initial: 8 }}), bytes = Buffer.from(memory.buffer);
 const env = {{
   __linear_memory: memory,
   __stack_pointer: new WebAssembly.Global({{ value: "i32", mutable: true }}, {START}),
@@ -76,6 +77,13 @@ def compiled(function, arrays):
 
     run.__qualname__ += function.__name__  # kernels are known by name
     return webassembly.compile_module([run]).hex()
+
+
+def with_copies(weights):
+    """A table for `weigh_around`, as this target reads it."""
+    flat, copies = weights.ravel(), np.zeros((3, COPY_DISTANCE // 2), np.int16)
+    copies[:, : flat.size // 2] = flat.view(np.int16), flat[::2], flat[1::2]
+    return copies.view(np.int8).ravel()[: 2 * COPY_DISTANCE + flat.size]
 
 
 def entry(function):

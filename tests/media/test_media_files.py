@@ -280,8 +280,9 @@ def test_transcode_from_python(footage, tmp_path):
     hvq.transcode(footage["bunny"], coded, qp=28, size=(160, 90), duration=0.4)
     hvq.transcode(str(coded), str(result))
     assert [(p.width, p.height) for p in pictures_of(result)] == [(160, 90)] * 10
-    with pytest.warns(hvq.HvqWarning, match="sound is left out"):
+    with pytest.warns(hvq.HvqWarning) as notices:
         hvq.transcode(result, tmp_path / "out.y4m")
+    assert any("sound is left out" in str(notice.message) for notice in notices)
     assert len(pictures_of(tmp_path / "out.y4m")) == 10
     for wrong in {}, {"qp": 20, "overwrite": True}, {"size": "big"}, {"start": -1}:
         with pytest.raises(hvq.HvqError):

@@ -38,11 +38,11 @@ class Model(NamedTuple):
 
 # By sort: the four tiers, and key frames. From scripts/fit_forecast.py.
 MODELS = (
-    Model(11.19, 0.32, 0.008),
-    Model(14.01, 0.64, 0.004),
-    Model(22.17, 1.28, 0.002),
-    Model(19.84, 1.28, 0.001),
-    Model(15.67, 0.226, 0.064),
+    Model(11.33, 0.226, 0.001),
+    Model(17.36, 0.453, 0.001),
+    Model(19.99, 0.64, 0.001),
+    Model(18.49, 0.64, 0.0005),
+    Model(13.01, 0.113, 0.016),
 )
 _TABLES = [model.table(QUANTISERS) for model in MODELS]
 _MEMORIES = (0.6, 0.7, 0.8, 0.9, 0.0)  # the share of what was learned that each picture leaves
