@@ -40,11 +40,11 @@ class Race(NamedTuple):
 
 
 RACES = {
-    "live": Race("live", False, (0.6, 0.4)),
-    "balanced": Race("balanced", False, (0.22, 0.04)),
-    "best": Race("best", False, (0.08, 0.02)),
-    "file-balanced": Race("balanced", True, (0.22, 0.02)),
-    "file-best": Race("best", True, (0.06, 0.02)),
+    "live": Race("live", False, (1.1, 0.4)),
+    "balanced": Race("balanced", False, (0.22, 0.02)),
+    "best": Race("best", False, (0.055, 0.03)),
+    "file-balanced": Race("balanced", True, (0.27, 0.01)),
+    "file-best": Race("best", True, (0.02, 0.005)),
 }
 
 

@@ -36,7 +36,7 @@ _FOR_TWO_REFERENCES = ("both_sides", "both_fee", "uses")
 _NOT_FOR_KEYS = (
     *("quiet_chroma", "candidates", "near", "radius", "descents", "least_descent", "polishes"),
     *("both_sides", "intra_gate", "move_factor", "fraction_fee", "both_fee", "settled", "quiet"),
-    *("uses", "search", "roam", "intra"),
+    *("uses", "search", "roam", "intra", "merge_leeway"),
 )
 
 

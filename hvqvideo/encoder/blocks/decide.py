@@ -67,9 +67,10 @@ def _try_intra(worker: Worker, trial: Trial, rival: float) -> None:
     if not worker.stood_in:
         stand_in(worker, block.x & -UNIT, block.y & -UNIT)
     fee = _mode_price(worker, block, INTRA)
-    cost = choose_direction(worker, trial, effort.angles, limit) * effort.intra_factor + fee
+    estimated = choose_direction(worker, trial, effort.angles, limit)
+    cost = estimated * effort.intra_factor + fee
     if effort.exact and cost < limit:
-        cost = exact_intra(worker, trial, block.direction) + fee
+        cost = exact_intra(worker, trial, estimated) + fee
     if cost < trial.cost:
         trial.cost, block.mode, block.motion = cost, INTRA, block.candidates[0]
 
@@ -78,21 +79,17 @@ def _try_intra(worker: Worker, trial: Trial, rival: float) -> None:
 def _choose_block(worker: Worker, trial: Trial, hint: int) -> None:
     block, effort = trial.block, worker.effort
     find_contexts(worker.part, block)
-    trial.cost = math.inf
+    trial.cost, worker.choice_count = math.inf, 0
     if worker.part.picture.key:
         _try_intra(worker, trial, math.inf)
         return
     try_candidates(worker, trial)
-    mode, use, motion, error = block.mode, block.use, block.motion, trial.error
+    merges = worker.choice_count
     if trial.cost > effort.search[block.log]:
         search_motion(worker, trial, hint)
     estimated = trial.cost
     if effort.exact:
-        trial.cost = exact_inter(worker, trial, block.mode, block.use, block.motion)
-        cost = exact_inter(worker, trial, mode, use, motion) if mode != block.mode else math.inf
-        if cost < trial.cost:
-            trial.cost, block.mode, block.use, block.motion = cost, mode, use, motion
-            trial.error = error
+        exact_inter(worker, trial, merges)
     if block.log <= TREE_LOG and estimated > effort.intra[block.log] and _is_new(worker, trial):
         _try_intra(worker, trial, estimated)
 

@@ -2,6 +2,7 @@
 
 import math
 
+from ...codec.blocks import INTRA
 from ...codec.header import UNIT
 from ...codec.intra import (
     DIAGONAL,
@@ -20,6 +21,7 @@ from ...simd import U8, table
 from .guesses import error_of, pixels_of
 from .measure import estimate
 from .prices import price
+from .shortlist import note
 from .source import source_at
 from .state import Guess, Trial, Worker
 
@@ -42,7 +44,10 @@ def _cost(worker: Worker, trial: Trial, direction: int) -> float:
     source, pixels = source_at(worker, 0, block.x, block.y), pixels_of(guess, trial)
     estimate(worker, guess.costs, trial.first_cell, source, pixels, UNIT, block.log)
     worker.labour += 1 << (2 * block.log)
-    return error_of(guess, trial) + price(worker, block.direction_context, direction)
+    error, fee = error_of(guess, trial), price(worker, block.direction_context, direction)
+    if worker.effort.exact:
+        note(worker, INTRA, 0, direction, error, fee)
+    return error + fee
 
 
 @kernel
@@ -51,7 +56,7 @@ def choose_direction(worker: Worker, trial: Trial, count: int, limit: float) -> 
 
     Gives up if the first three are all above `limit`.
     """
-    block, least = trial.block, math.inf
+    block, least, worker.choice_count = trial.block, math.inf, 0
     gather_edges(worker.part, worker.part.picture.planes[0], block.x, block.y, block.log)
     for index in range(count):
         cost = _cost(worker, trial, _ORDER[index])

@@ -9,6 +9,7 @@ from ...jit import inline, kernel
 from .guesses import error_of, guess_for, is_fractional, is_usable, luma_of, one_side, pixels_of
 from .newton import newton_step
 from .prices import motion_price, price, use_price
+from .shortlist import note
 from .source import source_at
 from .state import BIT, HINT_LOG, USES, Trial, Worker
 from .walk import scan, walk
@@ -36,6 +37,8 @@ def _consider(worker: Worker, trial: Trial, mode: int, use: int, motions: int, f
     if fee >= trial.cost or not usable:
         return False
     error = error_of(guess_for(worker, trial, use, motions), trial)
+    if effort.exact:
+        note(worker, mode, use, motions, error, fee)
     if error + fee >= trial.cost:
         return False
     trial.cost, trial.error = error + fee, error

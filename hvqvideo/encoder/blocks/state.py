@@ -19,6 +19,7 @@ HINT_LOG = 4  # the look-ahead finds a motion for every 16x16 pixels
 WHOLE_UNIT = 4  # after a unit's four regions
 CELLS = 64  # in a unit
 SAMPLE_SIZE = 16  # int16 in a harvested sample
+CHOICES = 64  # more than the search of any block tries
 
 
 class Effort(Struct):
@@ -51,7 +52,9 @@ class Effort(Struct):
     intra_gate: float  # see `_is_new`
     # Judging a prediction.
     rough: float  # if not 0, estimate from absolute errors, scaled by this
-    exact: int  # whether to plan the finalists' residuals, where otherwise the estimate decides
+    exact: int  # how many of the best to plan residuals for; with none, the estimate decides
+    leeway: float  # the share by which their estimates may be above the best
+    merge_leeway: float  # likewise, for the best of the neighbours' motions
     knees: Pointer = array(F32, 8)  # see `_bent`
     slopes: Pointer = array(F32, 8)
     # Handicaps, which make up for what estimates miss and for the time that a choice takes.
@@ -87,6 +90,16 @@ class Trial(Struct):
     y: int
     first_cell: int
     cells: int  # a bit for each
+
+
+class Choice(Struct):
+    """A prediction on the shortlist, with its estimate as in `Trial`."""
+
+    mode: int
+    use: int
+    motion: int
+    cost: float
+    error: float
 
 
 class Guess(Struct):
@@ -175,6 +188,7 @@ class Worker(Struct):
     visit_count: int  # of `visits`: the nodes that may hold something, parents first
     queued: int  # of `queue`: the nodes that are worth another stage
     listed_count: int  # of `listed`: the unit's squares that have a mode
+    choice_count: int
     guess_counts: Pointer = array(I64, USES)
     keys: Pointer = array(I32, USES * GUESSES)  # each guess's motion, or a hash of its two
     # For training: shapes that were looked up, and their energies in squared steps.
@@ -185,6 +199,7 @@ class Worker(Struct):
     source: Pointer = array(U8, UNIT * (UNIT * 3 // 2 + OVERREACH + 1))
     prices: Pointer = array(U8, CONTEXTS * SYMBOLS)
     trials: Pointer = array(Trial, SQUARES)
+    choices: Pointer = array(Choice, CHOICES)
     sizes: Pointer = array(I16, 16)  # of the finish in hand
     listed: Pointer = array(U8, SQUARES)
     pyramid: Pyramid
