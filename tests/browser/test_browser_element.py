@@ -245,7 +245,8 @@ def test_live_sound_plays_in_step(tab, server):
     track, packets = sweep(20)
     server._declare_sound(track)
     with filming(server, sound=packets):
-        tab.open(at_home(server.page_url)).until("video.readyState")
+        # A decoder that joins a track midway fades in over its first packets.
+        tab.open(at_home(server.page_url)).until("video.currentTime > 1")
         tab.run(LISTEN)
         tab.get("part('canvas')").click()
         tab.until("marks.length > 60")
