@@ -45,7 +45,7 @@ class Hub:
         self._door = door
 
     def start(self, listener: Listener, tls: ssl.SSLContext | None) -> None:
-        self._loop = asyncio.new_event_loop()
+        self._loop, self._listener = asyncio.new_event_loop(), listener
         self._thread = threading.Thread(
             target=self._loop.run_forever, name="hvq serve", daemon=True
         )
@@ -139,6 +139,9 @@ class Hub:
 
     async def _wind_down(self, code: int) -> None:
         self._reviewing.cancel()
+        # asyncio abandons a connection that it accepts in the turn before its server closes.
+        self._listener.accepting = False
+        await asyncio.sleep(0)
         self.websocket.server.close()
         viewers = list(self.audience.seats)
         for viewer in viewers:

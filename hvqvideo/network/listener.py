@@ -62,6 +62,7 @@ class Listener(socket.socket):
         super().__init__(fileno=bound.detach())
         self._strangers: dict[int, socket.socket] = {}  # by file number, oldest first
         self._room = MAX_STRANGERS
+        self.accepting = True
         if sys.platform != "win32":
             import resource
 
@@ -69,6 +70,8 @@ class Listener(socket.socket):
                 self._room = min(self._room, int(STRANGERS_SHARE * files))
 
     def accept(self) -> tuple[socket.socket, Any]:
+        if not self.accepting:
+            raise BlockingIOError
         connection, address = super().accept()
         self._strangers = {
             file: each for file, each in self._strangers.items() if each.fileno() >= 0

@@ -1,5 +1,6 @@
 """`hvq.serve` and `hvq.open(url)`, over real sockets on loopback."""
 
+import gc
 import io
 import itertools
 import socket
@@ -223,6 +224,23 @@ def test_a_silent_connection_does_not_hold_up_closing(server):
         assert silent.recv(1) == b""
     with pytest.raises(hvq.HvqError, match="closed"):
         server.write(numbered_frame(0))
+
+
+def test_a_connection_that_comes_at_the_moment_of_closing_is_ended(server):
+    loop, busy, go_on = server._hub._loop, threading.Event(), threading.Event()
+    server._hub.post(lambda: (busy.set(), go_on.wait(PATIENCE)))
+    assert busy.wait(PATIENCE)
+    with socket.create_connection(("127.0.0.1", port_of(server)), PATIENCE) as late:
+        closing = threading.Thread(target=server.close)
+        closing.start()
+        until(lambda: loop._ready)
+        gc.disable()  # which would close an abandoned connection, with a traceback
+        try:
+            go_on.set()
+            closing.join()
+            assert late.recv(1) == b""
+        finally:
+            gc.enable()
 
 
 def make_certificate(folder, name):
