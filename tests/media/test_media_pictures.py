@@ -106,6 +106,16 @@ def test_saturated_edges_bleed_less(tmp_path, monkeypatch):
     assert kept < 0.8 * error()
 
 
+@pytest.mark.parametrize(("codec", "pixels"), [("libx264rgb", "rgb24"), ("libx264", "yuv444p")])
+def test_halved_chroma_is_centred_whatever_the_source_says(tmp_path, monkeypatch, codec, pixels):
+    """H.264 says that chroma lies to the left, even where every pixel has its own."""
+    monkeypatch.setattr(chroma, "ROUNDS", 0)
+    image = np.tile(np.array([[0, 0, 255], [255, 255, 0]], np.uint8).repeat(8, 0), (HEIGHT, 4, 1))
+    source = make_video(tmp_path / "in.mp4", [image], codec, pixels, options={"qp": "0"})
+    stripes = first_frame(source).planes[1].reshape(-1, 4)
+    assert np.ptp(stripes, axis=1).max() <= 2
+
+
 @pytest.mark.parametrize("mirror", [False, True])
 @pytest.mark.parametrize("turns", range(4))
 def test_rotation_and_mirroring(tmp_path, encode, turns, mirror):

@@ -157,8 +157,9 @@ class Conformer:
 
     @property
     def _target(self) -> str:
+        """Unless told, FFmpeg 9 puts chroma where the source's tag says, even for RGB."""
         levels = "pc" if self.tags.full_range else "tv"
-        return f"out_color_matrix={self.tags.matrix}:out_range={levels}"
+        return f"out_color_matrix={self.tags.matrix}:out_range={levels}:out_chroma_loc=center"
 
     @property
     def _to_yuv(self) -> list[str]:
