@@ -32,7 +32,9 @@ VMAF_FRAME_STEP = 7  # it shares no factor with any codec's group of frames
 VMAF_CEILING = 105  # a little over the top score, so that scores near it stay finite in dB
 VMAF_LEAST_SIDE = 32
 MIN_SHARED_DB = {"psnr": 3, "ssim": 1, "vmaf": 1}
-LONG_ENOUGH = 0.2  # seconds: work that has taken this long is not timed again
+# Seconds: work that has taken this long is not timed again. A first pass can spend a quarter of a
+# second on fresh memory, on a virtual machine.
+LONG_ENOUGH = 1.5
 
 T = TypeVar("T")
 
