@@ -10,7 +10,7 @@ from numba.core import cgutils
 
 from ..arithmetic import convert, matched, maximum, minimum, saturate, true_lanes
 from ..lanes import WOVEN, concatenate, interleave, pair_sums, pick, split
-from ..memory import advance, load, load_tile, store_tile
+from ..memory import advance, load, load_tile, store
 from ..values import (
     BOOL,
     I8,
@@ -122,9 +122,12 @@ class Generic:
 
     def store_channels(self, builder: Builder, image: Value, channels: list[Any]) -> None:
         order = [at + RUN * channel for at in range(RUN) for channel in range(3)]
-        packed = pick(builder, order, concatenate(builder, [*channels, channels[-1]]))
-        # In one piece, AVX-512 would store every run across cache lines.
-        store_tile(builder, image, integer(WORD(RUN)), vector(U8, packed), Tile(RUN, 3))
+        lanes = concatenate(builder, [*channels, channels[-1]])
+        # A third at a time. One wide shuffle aborts LLVM 20 on Zen 4 and 5, and one wide store
+        # would cross cache lines.
+        for at in range(0, 3 * RUN, RUN):
+            third = vector(U8, pick(builder, order[at : at + RUN], lanes))
+            store(builder, moved(builder, image, at), third)
 
     # Here a widened run is in its natural order.
 
