@@ -63,8 +63,9 @@ def exact_inter(worker: Worker, trial: Trial, merges: int) -> None:
             _weigh(worker, trial, worker.choices[place])
     for _ in range(effort.exact):
         place = take_best(worker, worker.choice_count, estimated * (1 + effort.leeway))
-        if place >= 0:
-            _weigh(worker, trial, worker.choices[place])
+        if place < 0:
+            break
+        _weigh(worker, trial, worker.choices[place])
 
 
 @kernel
@@ -73,10 +74,11 @@ def exact_intra(worker: Worker, trial: Trial, estimated: float) -> float:
     block, least, worker.part.intra = trial.block, math.inf, 1
     for _ in range(worker.effort.exact):
         place = take_best(worker, worker.choice_count, estimated * (1 + worker.effort.leeway))
-        if place >= 0:
-            direction = worker.choices[place].motion
-            cost = _planned_cost(worker, trial, intra_guess(worker, trial, direction))[1]
-            cost += price(worker, block.direction_context, direction)
-            if cost < least:
-                least, block.direction = cost, direction
+        if place < 0:
+            break
+        direction = worker.choices[place].motion
+        cost = _planned_cost(worker, trial, intra_guess(worker, trial, direction))[1]
+        cost += price(worker, block.direction_context, direction)
+        if cost < least:
+            least, block.direction = cost, direction
     return least
