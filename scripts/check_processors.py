@@ -65,12 +65,13 @@ def compiles(entries: list[Entry], processor: str) -> bool:
     with tempfile.TemporaryDirectory() as empty_cache:
         chosen = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}
         variables = os.environ | chosen | {"HVQ_CACHE_DIR": empty_cache}
+        command, versions = [sys.executable, cross_compile.__file__], cross_compile.versions()
         for entry in entries:
-            order = TRIPLES[processor], cross_compile.versions(), sys.path, *entry, dict[str, Any]()
-            command, sent = [sys.executable, cross_compile.__file__], pickle.dumps(order)
+            order = cross_compile.Order(TRIPLES[processor], versions, sys.path, *entry, {})
+            sent = pickle.dumps(tuple(order))
             done = subprocess.run(command, input=sent, env=variables, capture_output=True)
             if done.returncode:
-                print(f"{processor}: {entry[0]}.{entry[1]} fails", done.stderr.decode(), sep="\n")
+                print(f"{processor}: {order.module}.{order.name} fails\n{done.stderr.decode()}")
                 return False
     print(f"{processor}: {len(entries)} entries compile", flush=True)
     return True
