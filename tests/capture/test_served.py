@@ -103,4 +103,5 @@ def test_a_qr_code_is_for_other_machines_and_terminals(
         halves = [[[sign in light for sign in row] for light in ("▀█", "▄█")] for row in rows]
         image = np.pad(np.concatenate(halves)[:-1], 2, constant_values=True)
         image = np.kron(image, np.full((8, 8), 255)).astype(np.uint8)
-        assert cv2.QRCodeDetector().detectAndDecode(image)[0] == result.out.split()[1]
+        # The port and token are random, and QRCodeDetector misses one valid code in twenty.
+        assert cv2.QRCodeDetectorAruco().detectAndDecode(image)[0] == result.out.split()[1]

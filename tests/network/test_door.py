@@ -60,4 +60,4 @@ def test_the_qr_code_reads_as_the_address(capsys):
     cells = np.array([[halves[c] for c in line] for line in capsys.readouterr().err.splitlines()])
     modules = cells.transpose(0, 2, 1).reshape(-1, cells.shape[1])[: cells.shape[1]]
     image = np.kron(np.pad(modules, 2, constant_values=255), np.ones((8, 8))).astype(np.uint8)
-    assert cv2.QRCodeDetector().detectAndDecode(image)[0] == url
+    assert cv2.QRCodeDetectorAruco().detectAndDecode(image)[0] == url
