@@ -65,6 +65,7 @@ class Studio:
             )
         self._written = time.perf_counter()
         for feed in self.mains.values():
+            feed.prepare(frame)  # made later, for its first viewer, it would hold the others up
             feed.code(frame, self._deliver)
         y, u, v = frame.planes  # which the caller may reuse
         kept = Frame((y.copy(), u.copy(), v.copy()), frame._tags, frame.time)

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from live_support import number_in, numbered_frame, until
+from live_support import PATIENCE, number_in, numbered_frame, until
 from network_support import feeding, manual, raw, watch
 
 import hvqvideo as hvq
@@ -69,6 +69,16 @@ def test_each_viewer_gets_a_format_that_it_decodes(server, query, version):
         *_, packet = demuxer.feed(viewer.recv() + viewer.recv())
     assert demuxer.version == packet.data[0] & 0x7F == version
     assert number_in(hvq.Decoder().decode(packet.data)) == 3
+
+
+def test_an_older_viewer_finds_its_encoder_made(server, monkeypatch):
+    server.write(numbered_frame(0))
+    monkeypatch.setattr(hvq.Encoder, "__init__", lambda *_, **__: pytest.fail("it holds others up"))
+    with raw(server) as viewer:
+        until(lambda: server.viewers)
+        server.write(numbered_frame(1))
+        *_, packet = Demuxer().feed(viewer.recv(PATIENCE) + viewer.recv(PATIENCE))
+    assert packet.key
 
 
 def test_those_who_come_fall_behind_and_go_change_no_byte_for_a_healthy_viewer(
