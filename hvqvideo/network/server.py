@@ -45,6 +45,9 @@ def serve(
     if unknown := options.keys() - {field.name for field in fields(Settings)}:
         raise HvqError(f"serve has no option {min(unknown)!r}")
     settings = Settings(**{"preset": "live", **options})
+    if settings.lookahead:  # as from a config file that is also used for files
+        warnings.warn("a server never looks ahead: lookahead is not used", HvqWarning, stacklevel=2)
+        settings = replace(settings, lookahead=0)
     settings = replace(settings, codebook=load_codebook(settings.codebook, settings.format_version))
     Clock.for_rate(settings.fps)
     token, tls = listener.make_token(token), listener.load_certificate(cert, key)

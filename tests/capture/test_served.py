@@ -90,6 +90,12 @@ def test_the_pages_address_follows_the_streams(cli, camera_file):
     assert re.fullmatch(r"ws(://127\.0\.0\.1:\d+/\?token=sesame)\nhttp\1\n", result.out)
 
 
+def test_a_server_that_is_asked_to_look_ahead_says_that_it_does_not(cli, camera_file):
+    result = cli("serve", "--camera", camera_file(1), "--port", 0, "--lookahead", 8)
+    assert result.status == 0
+    assert result.err.count("never looks ahead") == 1
+
+
 @pytest.mark.parametrize(("shared", "terminal"), [(True, True), (True, False), (False, True)])
 def test_a_qr_code_is_for_other_machines_and_terminals(
     cli, camera_file, monkeypatch, shared, terminal
