@@ -18,6 +18,7 @@ LATENCY_SECONDS = 0.1  # enough to ride out a wait for the interpreter's lock
 MAX_DELAY_SECONDS = 2.0  # a driver that states more, or none, is not believed
 CLOCK_MEMORY_SECONDS = 1.0
 LEAP_SECONDS = 0.02  # no drift does this: samples were lost
+REMEMBERED_AGES = 500  # ten seconds' blocks
 HELD_BLOCKS = 3000  # a minute
 SILENT_SECONDS = 3.0
 
@@ -36,6 +37,26 @@ def load_sounddevice() -> Any:
     return sounddevice
 
 
+class BlockClock:
+    """Times blocks of sound by their arrival, and by the ages that the driver states.
+
+    The least age of late is the device's own latency. More than that may excuse a late block, but
+    never moves the clock back: PulseAudio's ages can creep up by 20 ms a second with no cause.
+    """
+
+    def __init__(self) -> None:
+        self._follower = Follower(CLOCK_MEMORY_SECONDS, LEAP_SECONDS)
+        self._ages: deque[float] = deque(maxlen=REMEMBERED_AGES)
+
+    def observe(self, stamp: float, arrival: float, age: float) -> float:
+        """Returns the time of `stamp`."""
+        self._ages.append(age)
+        made = arrival - min(self._ages)
+        if made > (expected := stamp + self._follower.offset):
+            made = max(arrival - age, expected)
+        return self._follower.observe(stamp, made)
+
+
 class Microphone:
     """Listens from the start, in mono. `name` is a part of a device's name, or its number."""
 
@@ -45,8 +66,8 @@ class Microphone:
         sounddevice = load_sounddevice()
         device = _find(sounddevice, name)
         self.name, self._rate = device["name"], round(device["default_samplerate"])
-        self._blocks: deque[tuple[Samples, int, float]] = deque(maxlen=HELD_BLOCKS)
-        self._clock = Follower(CLOCK_MEMORY_SECONDS, LEAP_SECONDS)
+        self._blocks: deque[tuple[Samples, int, float, float]] = deque(maxlen=HELD_BLOCKS)
+        self._clock = BlockClock()
         self._count, self._silent = 0, False
         self._stream = self._start(sounddevice, device["index"])
         try:
@@ -64,10 +85,10 @@ class Microphone:
             self._silent = silent
             notify(f"microphone {self.name} {'gives no sound' if silent else 'is back'}")
         while self._blocks:
-            samples, position, seconds = self._blocks.popleft()
+            samples, position, arrival, age = self._blocks.popleft()
             frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), "flt", "mono")
             frame.sample_rate = self._rate
-            yield Heard(frame, self._clock.observe(position / self._rate, seconds))
+            yield Heard(frame, self._clock.observe(position / self._rate, arrival, age))
 
     def close(self) -> None:
         self._stream.close()
@@ -94,7 +115,7 @@ class Microphone:
         if not 0 < age < MAX_DELAY_SECONDS:
             age = 0
         self._blocks.append(
-            (samples.copy(), self._count, self._heard - max(age, count / self._rate))
+            (samples.copy(), self._count, self._heard, max(age, count / self._rate))
         )
         self._count += count
 

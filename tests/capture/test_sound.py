@@ -22,7 +22,6 @@ from capture_support import (
 from live_support import PATIENCE, frames_in, number_in, require, until
 
 from hvqvideo.capture import microphone
-from hvqvideo.capture.clocks import Follower
 from hvqvideo.capture.sound import SoundCoder
 from hvqvideo.container.reader import PacketReader
 
@@ -88,8 +87,9 @@ def test_without_the_extra_the_remedy_is_named(cli, camera_file, tmp_path, monke
     assert not (tmp_path / "o.hvq").exists()
 
 
-def microphones_clock():
-    return Follower(microphone.CLOCK_MEMORY_SECONDS, microphone.LEAP_SECONDS)
+def times_of(stamps, arrivals, ages):
+    columns = (column.tolist() for column in np.broadcast_arrays(stamps, arrivals, ages))
+    return np.array(list(map(microphone.BlockClock().observe, *columns)))
 
 
 @pytest.mark.parametrize("drift", [-5e-4, 5e-4])
@@ -97,19 +97,37 @@ def test_a_drifting_clock_is_followed_for_hours(drift):
     stamps = np.arange(0, 3 * 3600, 0.1)
     true = 100 + stamps * (1 + drift)
     arrivals = true + np.random.default_rng(0).exponential(0.005, len(stamps))
-    times = list(map(microphones_clock().observe, stamps.tolist(), arrivals.tolist()))
-    assert np.abs(times - true).max() < IN_STEP / 2
+    for ages in 0, arrivals - true:  # a driver may state them or not
+        assert np.abs(times_of(stamps, arrivals, ages) - true).max() < IN_STEP / 2
+
+
+def test_ages_that_creep_up_with_no_cause_do_not_move_sound():
+    true = np.arange(0, 8, 0.02)
+    assert times_of(true, true + 0.04, 0.04 + 0.02 * true) == pytest.approx(true, abs=0.001)
+
+
+def test_true_ages_keep_sound_in_place_through_a_long_backlog():
+    true = np.arange(0, 8, 0.02)
+    ages = 0.04 + np.interp(true, [1, 2, 5, 7], [0, 0.7, 0.7, 0])
+    assert times_of(true, true + ages, ages) == pytest.approx(true, abs=0.001)
+
+
+def test_a_devices_latency_may_change():
+    true = np.arange(0, 60, 0.02)
+    ages = np.where((true > 20) & (true < 40), 0.2, 0.04)
+    arrivals = np.maximum.accumulate(true + ages)
+    assert times_of(true, arrivals, arrivals - true) == pytest.approx(true, abs=0.001)
 
 
 @pytest.mark.parametrize(("drift", "lost"), [(-1.5e-3, ()), (1.5e-3, ()), (0, range(505, 515))])
 def test_sound_is_stretched_to_its_times(drift, lost):
     """Left alone, these forty seconds would end 60 ms out, or 200 ms with the lost samples."""
-    clock, coder, packets, count = microphones_clock(), SoundCoder(1), [], 0
+    clock, coder, packets, count = microphone.BlockClock(), SoundCoder(1), [], 0
     true = np.arange(2000) * BLOCK / RATE * (1 + drift)
     for number in sorted(set(range(len(true))) - set(lost)):
         frame = av.AudioFrame.from_ndarray(block(number)[None], "flt", "mono")
         frame.sample_rate = RATE
-        packets += coder.add(frame, clock.observe(count / RATE, true[number]))
+        packets += coder.add(frame, clock.observe(count / RATE, true[number], 0))
         count += BLOCK
     heard = beeps_in(decoded(coder.track, packets + coder.finish()))
     errors = np.abs(heard - true[BEEP_BLOCKS - 1 :: BEEP_BLOCKS])
