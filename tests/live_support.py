@@ -35,6 +35,18 @@ def number_in(picture):
     return int((image[height // 4, centres, 1] > 125) @ (1 << np.arange(BITS)))
 
 
+def read_qr_code(rows):
+    """From a terminal's rows of half blocks."""
+    import cv2
+
+    halves = {" ": (0, 0), "▀": (255, 0), "▄": (0, 255), "█": (255, 255)}
+    cells = np.array([[halves[sign] for sign in row] for row in rows])
+    modules = cells.transpose(0, 2, 1).reshape(-1, cells.shape[1])[:-1]
+    image = np.kron(np.pad(modules, 2, constant_values=255), np.ones((8, 8))).astype(np.uint8)
+    # QRCodeDetector misses one valid code in twenty.
+    return cv2.QRCodeDetectorAruco().detectAndDecode(image)[0]
+
+
 def frames_in(file):
     with hvq.open(file) as video:
         return list(video)

@@ -6,11 +6,10 @@ import threading
 import time
 
 import av
-import cv2
 import numpy as np
 import pytest
 from capture_support import BEEP_FRAMES, FPS, assert_refused, beeps_in, film, free_port, sound_of
-from live_support import PATIENCE, frames_in, number_in, numbered_frame, until
+from live_support import PATIENCE, frames_in, number_in, numbered_frame, read_qr_code, until
 
 import hvqvideo as hvq
 from hvqvideo.container.packets import FramePacket
@@ -106,8 +105,4 @@ def test_a_qr_code_is_for_other_machines_and_terminals(
     rows = re.findall("[ ▀▄█]{25,}", result.err) if "█" in result.err else []
     assert bool(rows) == (shared and terminal)
     if rows:
-        halves = [[[sign in light for sign in row] for light in ("▀█", "▄█")] for row in rows]
-        image = np.pad(np.concatenate(halves)[:-1], 2, constant_values=True)
-        image = np.kron(image, np.full((8, 8), 255)).astype(np.uint8)
-        # The port and token are random, and QRCodeDetector misses one valid code in twenty.
-        assert cv2.QRCodeDetectorAruco().detectAndDecode(image)[0] == result.out.split()[1]
+        assert read_qr_code(rows) == result.out.split()[1]

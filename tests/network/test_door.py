@@ -5,10 +5,8 @@ import socket
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
 
-import cv2
-import numpy as np
 import pytest
-from live_support import PATIENCE, number_in, numbered_frame, until
+from live_support import PATIENCE, number_in, numbered_frame, read_qr_code, until
 from network_support import port_of, raw, watch
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
@@ -56,8 +54,4 @@ def test_the_oldest_unfinished_handshakes_make_room(monkeypatch, capfd):
 def test_the_qr_code_reads_as_the_address(capsys):
     url = "http://camera.local:8765/?token=0123456789abcdef0123456789abcdef"
     serve._show_qr_code(url)
-    halves = {" ": (0, 0), "▀": (255, 0), "▄": (0, 255), "█": (255, 255)}
-    cells = np.array([[halves[c] for c in line] for line in capsys.readouterr().err.splitlines()])
-    modules = cells.transpose(0, 2, 1).reshape(-1, cells.shape[1])[: cells.shape[1]]
-    image = np.kron(np.pad(modules, 2, constant_values=255), np.ones((8, 8))).astype(np.uint8)
-    assert cv2.QRCodeDetectorAruco().detectAndDecode(image)[0] == url
+    assert read_qr_code(capsys.readouterr().err.splitlines()) == url
